@@ -1,0 +1,100 @@
+"""Simulation and theory of job redundancy and load balancing."""
+
+import importlib as _importlib
+import typing as _typing
+
+from ._errors import NotStationaryWarning, ReplicaqWarning, UnsupportedModel
+from ._model.composite import Mixture, ScaledBernoulli
+from ._model.continuous import (
+    BoundedPareto,
+    Erlang,
+    Exponential,
+    Gamma,
+    HyperExponential,
+    LogNormal,
+    Pareto,
+    ShiftedExponential,
+    Uniform,
+    Weibull,
+)
+from ._model.discrete import Deterministic, Discrete, Empirical
+from ._model.phase_type import PhaseType
+from ._model.policies import (
+    JIQ,
+    JSQ,
+    JSW,
+    JTQ,
+    RIQ,
+    Custom,
+    Hedged,
+    Random,
+    Redundancy,
+    ReplicateSmall,
+    Threshold,
+    TimedReplicas,
+)
+from ._model.system import JobType, Priority, Slowdown, System
+from ._simulation.figures import Distribution, Estimate
+from ._simulation.trace import Trace
+from ._version import __version__
+
+__all__ = [
+    "JIQ",
+    "JSQ",
+    "JSW",
+    "JTQ",
+    "RIQ",
+    "BoundedPareto",
+    "Custom",
+    "Deterministic",
+    "Discrete",
+    "Distribution",
+    "Empirical",
+    "Erlang",
+    "Estimate",
+    "Exponential",
+    "Gamma",
+    "Hedged",
+    "HyperExponential",
+    "JobType",
+    "LogNormal",
+    "Mixture",
+    "NotStationaryWarning",
+    "Pareto",
+    "PhaseType",
+    "Priority",
+    "Random",
+    "Redundancy",
+    "ReplicaqWarning",
+    "ReplicateSmall",
+    "ScaledBernoulli",
+    "ShiftedExponential",
+    "Slowdown",
+    "System",
+    "Threshold",
+    "TimedReplicas",
+    "Trace",
+    "Uniform",
+    "UnsupportedModel",
+    "Weibull",
+    "__version__",
+]
+
+# Pickles name a class by its module, and must outlive moves between private modules.
+for _public in list(globals().values()):
+    if isinstance(_public, type):
+        _public.__module__ = __name__
+
+# Public name -> the module that holds it, loaded on first use to keep the import quick.
+_LAZY: dict[str, str] = {}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'replicaq' has no attribute {name!r}")
+    module = _importlib.import_module(_LAZY[name], __name__)
+    return module if _LAZY[name] == f".{name}" else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_LAZY})

@@ -1,0 +1,67 @@
+"""The `replicaq` command."""
+
+from __future__ import annotations
+
+import importlib
+import warnings
+from typing import Any
+
+import click
+
+from .._version import __version__
+
+# Each lives in the module of its name, as `command`, and is imported only when it is used.
+_COMMANDS = ("run",)
+
+
+class BadInput(click.ClickException):
+    """One line on stderr, and exit status 2."""
+
+    exit_code = 2
+
+    def __init__(self, message: str) -> None:
+        super().__init__(" ".join(message.split()))
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            from .._checks import suggestion
+
+            raise BadInput(f"{cmd_name!r} is not a command; {suggestion(cmd_name, _COMMANDS)}")
+        return importlib.import_module(f".{cmd_name.replace('-', '_')}", __name__).command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", UserWarning)
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except click.UsageError as error:
+            raise BadInput(error.format_message()) from None
+        except BrokenPipeError:
+            raise
+        except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+            raise BadInput(str(error) or type(error).__name__) from None
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="replicaq")
+def main() -> None:
+    """Simulation and theory of job redundancy and load balancing.
+
+    \b
+    Examples:
+      replicaq run --servers 10000 --load 0.7 --policy "Redundancy(2)"
+      replicaq run --help
+    """

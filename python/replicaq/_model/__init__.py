@@ -1,0 +1,1 @@
+"""The description of a system: size laws, policies, disciplines and job types."""

@@ -1,0 +1,102 @@
+"""Size laws built from other laws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats
+from .law import Law, LawWithDerivedMean, Sampler, as_law, power
+
+_DEEPEST = 16
+_MOST_PARTS = 10_000
+
+
+def _extent(law: Law) -> tuple[int, int]:
+    """How deep a law nests, and how many laws it unfolds to."""
+    return getattr(law, "_nesting", (0, 1))
+
+
+def _nesting(name: str, parts: Sequence[Law]) -> tuple[int, int]:
+    depth = 1 + max(_extent(part)[0] for part in parts)
+    count = sum(_extent(part)[1] for part in parts)
+    if depth > _DEEPEST or count > _MOST_PARTS:
+        raise ValueError(
+            f"{name} holds {count:,} laws, nested {depth} deep; keep to {_MOST_PARTS:,} laws "
+            f"and {_DEEPEST} levels, or use Discrete or Empirical"
+        )
+    return depth, count
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mixture(LawWithDerivedMean):
+    """One of `laws`, chosen with the probabilities `weights`."""
+
+    laws: Sequence[Law]
+    weights: Floats
+    _positional = 2
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.laws, Iterable):
+            raise TypeError(f"laws={_checks.shown(self.laws)} is not a list; give a list of laws")
+        self._set(
+            laws=tuple(as_law(f"laws[{i}]", law) for i, law in enumerate(self.laws)),
+            weights=_checks.probabilities("weights", self.weights),
+        )
+        if len(self.laws) != len(self.weights):
+            raise ValueError(
+                f"laws has {len(self.laws)} entries and weights has {len(self.weights)}; "
+                "give one weight for each law"
+            )
+        self._set(_nesting=_nesting("laws", self.laws))
+
+    def _parts(self) -> list[tuple[float, Law]]:
+        return [(float(w), law) for w, law in zip(self.weights, self.laws, strict=True) if w > 0]
+
+    def _sf(self, x: Floats) -> Floats:
+        tail = np.zeros_like(x)
+        for weight, law in self._parts():
+            tail += weight * law.sf(x)
+        return tail
+
+    def _moment(self, k: int) -> float:
+        return sum(weight * law._moment(k) for weight, law in self._parts())
+
+    def _sampler(self) -> Sampler:
+        return Sampler("mixture", (), self.weights, [law._sampler() for law in self.laws])
+
+    def _tail_index(self) -> float:
+        return min(law._tail_index() for _, law in self._parts())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScaledBernoulli(LawWithDerivedMean):
+    """`m` times a draw from `law` with probability 1 / `m`, and otherwise 0."""
+
+    m: float
+    law: Law
+    _positional = 2
+
+    def __post_init__(self) -> None:
+        self._set(m=_checks.real("m", self.m, positive=True), law=as_law("law", self.law))
+        if not 1 <= self.m <= 1e12:
+            raise ValueError(
+                f"m={self.m:g} is not allowed; 1/m is a probability, so give 1 to 1e12"
+            )
+        self._set(_nesting=_nesting("law", [self.law]))
+
+    def _sf(self, x: Floats) -> Floats:
+        return self.law.sf(x / self.m) / self.m
+
+    def _moment(self, k: int) -> float:
+        return power(self.m, k - 1) * self.law._moment(k)
+
+    def _sampler(self) -> Sampler:
+        parts = [Sampler("constant", scale=0.0), self.law._sampler().times(self.m)]
+        return Sampler("mixture", (), [1 - 1 / self.m, 1 / self.m], parts)
+
+    def _tail_index(self) -> float:
+        return self.law._tail_index()

@@ -1,0 +1,103 @@
+"""Reads the text of a model, such as "Redundancy(2, cancel='start')", without evaluating it."""
+
+from __future__ import annotations
+
+import ast
+import dataclasses
+import math
+from typing import Any
+
+from .._checks import shown, suggestion
+from . import composite, continuous, discrete, phase_type, policies, system
+from .value import Value
+
+_CONSTANTS = {"inf": math.inf, "infinity": math.inf, "nan": math.nan, "none": None}
+_CLASSES: dict[str, type[Value]] = {
+    name.lower(): cls
+    for module in (policies, continuous, discrete, composite, phase_type, system)
+    for name, cls in vars(module).items()
+    if isinstance(cls, type) and issubclass(cls, Value) and dataclasses.is_dataclass(cls)
+}
+
+
+def parse(name: str, text: str, expected: type[Value] | None = None) -> Any:
+    """The value that `text` spells, for the argument `name`.
+
+    Letter case is free, words need no quotes, and a class without arguments needs no brackets.
+    With `expected`, a bare word must name one of that class's subclasses.
+    """
+    try:
+        node = ast.parse(text.strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise ValueError(
+            f"{name}={shown(text)} cannot be read; check its brackets and commas, "
+            "as in Redundancy(2, cancel='start') or Erlang(2)"
+        ) from None
+    try:
+        if expected is not None and isinstance(node, ast.Name):
+            node = ast.Call(node, [], [])
+        return _value(node, expected or Value)
+    except RecursionError:
+        raise ValueError(f"{name}={shown(text)} is nested too deeply; simplify it") from None
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{name}={shown(text)}: {error}") from None
+
+
+def _value(node: ast.expr, expected: type[Value] = Value) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() | str() | None):
+            return node.value
+        case ast.List() | ast.Tuple():
+            return [_value(item) for item in node.elts]
+        case ast.UnaryOp(op=ast.USub()) if isinstance(number := _value(node.operand), int | float):
+            return -number
+        case ast.Name(id=word) if word.lower() in _CLASSES:
+            return _build(word, [], {}, expected)
+        case ast.Name(id=word):
+            return _CONSTANTS.get(word.lower(), word)
+        case ast.Call(func=ast.Name(id="float"), args=[ast.Constant(value=str(number_text))]):
+            return float(number_text)
+        case ast.Call(func=ast.Name() | ast.Attribute()) if all(k.arg for k in node.keywords):
+            arguments = [_value(argument) for argument in node.args]
+            keywords = {str(keyword.arg): _value(keyword.value) for keyword in node.keywords}
+            module, _, word = ast.unparse(node.func).rpartition(".")
+            if module.lower() in ("scipy.stats", "stats"):
+                return _freeze(word.lower(), arguments, keywords)
+            if module.lower() in ("", "rq", "replicaq"):
+                return _build(word, arguments, keywords, expected)
+    raise ValueError(
+        f"{shown(ast.unparse(node))} is not allowed; use only numbers, words, lists "
+        "and the names of policies and laws"
+    )
+
+
+def _build(word: str, arguments: list[Any], keywords: dict[str, Any], base: type[Value]) -> Value:
+    cls = _CLASSES.get(word.lower())
+    if cls is None or not issubclass(cls, base):
+        known = [cls.__name__ for cls in _CLASSES.values() if issubclass(cls, base)]
+        raise ValueError(f"{shown(word)} is unknown; {suggestion(word, known)}")
+    fields = {field.name.lower(): field.name for field in dataclasses.fields(cls)}
+    for keyword in keywords:
+        if keyword.lower() not in fields:
+            remedy = suggestion(keyword, fields.values()) if fields else "it takes none"
+            raise TypeError(f"{cls.__name__} has no argument {keyword!r}; {remedy}")
+    try:
+        return cls(*arguments, **{fields[key.lower()]: value for key, value in keywords.items()})
+    except TypeError as error:
+        if ".__init__()" not in str(error):
+            raise
+        usage = ", ".join(
+            field.name + ("" if field.default is dataclasses.MISSING else "=...")
+            for field in dataclasses.fields(cls)
+        )
+        raise TypeError(f"the arguments do not fit; write {cls.__name__}({usage})") from None
+
+
+def _freeze(word: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+    import scipy.stats
+
+    kinds = (scipy.stats.rv_continuous, scipy.stats.rv_discrete)
+    known = {name: dist for name, dist in vars(scipy.stats).items() if isinstance(dist, kinds)}
+    if word not in known:
+        raise ValueError(f"scipy.stats has no distribution {word!r}; {suggestion(word, known)}")
+    return known[word](*arguments, **keywords)

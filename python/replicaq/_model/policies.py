@@ -1,0 +1,296 @@
+"""Dispatch policies: which of a job's candidates get a replica, and when replicas leave."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .._checks import choice, integer, real, shown
+from .value import Value
+
+Route = Callable[[Any, Any], Iterable[int]]
+
+
+class Dispatch(NamedTuple):
+    """A policy as the engines see it; `rule` names one in csrc/model/rules.hpp."""
+
+    rule: str
+    parameter: float = 0.0
+    cancel: str = "complete"
+    needed: int = 1
+    cancel_delay: float = 0.0
+    cancel_cost: float = 0.0
+    first_patience: float = math.inf
+    other_patience: float = math.inf
+    hedge_delay: float | None = None
+    route: Route | None = None
+
+
+class Policy(Value):
+    """Base of the dispatch policies."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def d(self) -> int | None: ...
+
+    def _dispatch(self) -> Dispatch:
+        raise NotImplementedError
+
+    def _check(self, *times: str) -> None:
+        """Check `d`, and the fields that hold a time or a size, which may be infinite."""
+        if self.d is not None:
+            self._set(d=integer("d", self.d))
+        self._set(**{name: real(name, getattr(self, name), infinite=True) for name in times})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Random(Policy):
+    """One replica, at a random server."""
+
+    @property
+    def d(self) -> int:
+        """One candidate."""
+        return 1
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("first")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JSQ(Policy):
+    """Join the shortest queue among `d` candidates, or among all servers."""
+
+    d: int | None = None
+    _positional = 1
+
+    def __post_init__(self) -> None:
+        self._check()
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("shortest_queue")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JSW(Policy):
+    """Join the smallest workload among `d` candidates, or among all servers."""
+
+    d: int | None = None
+    _positional = 1
+
+    def __post_init__(self) -> None:
+        self._check()
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("least_workload")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JIQ(Policy):
+    """Join a random idle server, or a random server if none is idle."""
+
+    @property
+    def d(self) -> None:
+        """Every server is a candidate."""
+        return None
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("idle")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JTQ(Policy):
+    """Join the first of `d` candidates with a workload up to `threshold`, or else the first."""
+
+    d: int | None
+    threshold: float
+    _positional = 2
+
+    def __post_init__(self) -> None:
+        self._check("threshold")
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("first_below", self.threshold)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RIQ(Policy):
+    """Replicate to the idle ones among `d` candidates: `Threshold(0, d)`."""
+
+    d: int | None
+    _positional = 1
+
+    def __post_init__(self) -> None:
+        self._check()
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("workload_below", 0.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Redundancy(Policy):
+    """A replica at each of `d` candidates; the job is done when `needed` of them finish.
+
+    Args:
+        d: Candidates for each job. None means every server that the job may use.
+        cancel: Remove the other replicas when `needed` have finished ("complete"), when
+            `needed` have started ("start"), or "never".
+        needed: Replicas that must finish.
+        cancel_delay: The other replicas stay this long after the job is done.
+        cancel_cost: A server whose replica is cancelled in mid-service is blocked this long.
+    """
+
+    d: int | None = None
+    _: KW_ONLY
+    cancel: str = "complete"
+    needed: int = 1
+    cancel_delay: float = 0.0
+    cancel_cost: float = 0.0
+    _positional = 1
+
+    def __post_init__(self) -> None:
+        self._check("cancel_delay")
+        self._set(
+            cancel=choice("cancel", self.cancel, ("complete", "start", "never")),
+            needed=integer("needed", self.needed),
+            cancel_cost=real("cancel_cost", self.cancel_cost),
+        )
+        if self.d is not None and self.needed > self.d:
+            raise ValueError(f"needed={self.needed} is above d={self.d}; lower needed or raise d")
+        for name in ("cancel_delay", "cancel_cost"):
+            if self.cancel != "complete" and getattr(self, name):
+                raise ValueError(
+                    f"{name}={getattr(self, name):g} does not go with cancel={self.cancel!r}; "
+                    "leave it out, or use cancel='complete'"
+                )
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("all", 0.0, self.cancel, self.needed, self.cancel_delay, self.cancel_cost)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Threshold(Policy):
+    """A replica at each of `d` candidates that is at or below `r`, or else one at the first.
+
+    `on` is "workload" or "queue". The rest are cancelled on completion, with `cancel_delay` and
+    `cancel_cost` as in `Redundancy`.
+    """
+
+    r: float
+    d: int | None
+    _: KW_ONLY
+    on: str = "workload"
+    cancel_delay: float = 0.0
+    cancel_cost: float = 0.0
+    _positional = 2
+
+    def __post_init__(self) -> None:
+        self._check("r", "cancel_delay")
+        self._set(
+            on=choice("on", self.on, ("workload", "queue")),
+            cancel_cost=real("cancel_cost", self.cancel_cost),
+        )
+
+    def _dispatch(self) -> Dispatch:
+        rule = "all" if self.r == math.inf else f"{self.on}_below"
+        return Dispatch(rule, self.r, cancel_delay=self.cancel_delay, cancel_cost=self.cancel_cost)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimedReplicas(Policy):
+    """`d` replicas that are never cancelled; the first may wait `t1` and the others `t2`.
+
+    A job none of whose replicas starts in time is lost.
+    """
+
+    d: int | None
+    t1: float
+    t2: float
+    _positional = 3
+
+    def __post_init__(self) -> None:
+        self._check("t1", "t2")
+        if self.t2 > self.t1:
+            raise ValueError(f"t2={self.t2:g} is above t1={self.t1:g}; lower t2 or raise t1")
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("all", cancel="never", first_patience=self.t1, other_patience=self.t2)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReplicateSmall(Policy):
+    """`Redundancy(d)` for a job whose size is at most `max_size`, and one replica otherwise."""
+
+    d: int | None
+    max_size: float
+    _positional = 2
+
+    def __post_init__(self) -> None:
+        self._check("max_size")
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("all_if_small", self.max_size)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hedged(Policy):
+    """One replica at once, and the other `d` − 1 after `delay` unless the job is done."""
+
+    d: int | None
+    delay: float
+    _positional = 2
+
+    def __post_init__(self) -> None:
+        self._check("delay")
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("all", hedge_delay=self.delay)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Custom(Policy):
+    """Your own rule, called in Python for each job. Replicas are cancelled on completion.
+
+    `route(queue_lengths, workloads)` gets two arrays over the `d` candidates, and returns the
+    positions (from 0) that get a replica.
+    """
+
+    route: Route
+    d: int | None
+    _positional = 2
+
+    def __post_init__(self) -> None:
+        if not callable(self.route):
+            raise TypeError(
+                f"route={shown(self.route)} is not callable; give a function of "
+                "(queue_lengths, workloads) that returns positions"
+            )
+        self._check()
+
+    def _dispatch(self) -> Dispatch:
+        return Dispatch("custom", route=self._positions)
+
+    def _positions(self, queue_lengths: Any, workloads: Any) -> list[int]:
+        returned: Any = self.route(queue_lengths, workloads)
+        count = len(workloads)
+        if hasattr(returned, "__next__"):
+            # One more than can be valid, so that an endless generator ends.
+            returned = [position for _, position in zip(range(count + 1), returned, strict=False)]
+        try:
+            positions = list(returned) if len(returned) <= count else []
+        except TypeError:
+            positions = [returned]
+        valid = all(
+            hasattr(position, "__index__")
+            and type(position).__name__ not in ("bool", "bool_", "ndarray")
+            and 0 <= position < count
+            for position in positions
+        )
+        if not (positions and valid and len(set(positions)) == len(positions)):
+            raise ValueError(
+                f"route returned {shown(returned)}; return one or more distinct positions "
+                f"from 0 to {count - 1}, such as [0]"
+            )
+        return [int(position) for position in positions]

@@ -1,0 +1,1 @@
+"""Running the engines, and turning their tallies into results."""
