@@ -12,17 +12,17 @@ from . import _checks
 MOST_THREADS = 1024
 
 
-def _words(path: str) -> list[str]:
+def _words(path: str, separator: str | None = None) -> list[str]:
     try:
-        with open(path, encoding="ascii", errors="replace") as file:
-            return file.read().split()
+        with open(path, encoding="utf-8", errors="surrogateescape") as file:
+            return file.read().strip().split(separator)
     except OSError:
         return []
 
 
 def _cgroups(controller: str, root: str) -> Iterator[str]:
     """The folders of this process's cgroup and its ancestors: a limit on any of them binds."""
-    for line in _words(f"{root}/proc/self/cgroup"):
+    for line in _words(f"{root}/proc/self/cgroup", "\n"):
         controllers, _, path = line.partition(":")[2].partition(":")
         if controllers and controller not in controllers.split(","):
             continue
