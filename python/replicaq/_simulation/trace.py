@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +56,71 @@ class Trace(Value):
             for column in columns.values():
                 column.flags.writeable = False
         self._set(**columns)
+
+    @classmethod
+    def read(
+        cls,
+        path: Any,
+        time: str | int | None = None,
+        size: str | int | Sequence[str | int] | None = None,
+        time_unit: str | None = None,
+        *,
+        servers: str | int | Sequence[str | int] | None = None,
+        size_scale: float = 1.0,
+        separator: str | None = None,
+        decimal: str | None = None,
+        header: bool | None = None,
+        day_first: bool | None = None,
+        date_format: str | None = None,
+        time_zone: str | None = None,
+        encoding: str | None = None,
+    ) -> Trace:
+        """Read a trace from a table with one row for each job.
+
+        The options from `separator` on are found from the file. Where it leaves one of them
+        open, the error names it.
+
+        Args:
+            path: A text, Parquet or .npy file, perhaps compressed; or an open file, a DataFrame
+                or an array.
+            time: The column of arrival times, by name (in any letter case) or by position from
+                0. Dates become seconds since the earliest, and numbers stand as they are. It can
+                be left out if the column is called "time", or is the first of two.
+            size: The column of sizes, or a list of d columns. It can be left out likewise.
+            time_unit: "ns", "us", "ms", "s", "min", "h" or "d": converts numeric times to
+                seconds. Unix and spreadsheet time stamps (10^8 s or more) are then dates, and
+                count from the earliest.
+            servers: The columns of each job's candidates, in order.
+            size_scale: Multiplies the sizes, such as by the seconds that one token takes.
+            separator: The character between cells, or "tab" or "space".
+            decimal: The decimal mark, "." or ",".
+            header: Whether the table has a row of names.
+            day_first: Whether 01/02/2024 is the first of February.
+            date_format: The spelling of the dates, in the codes of `datetime.strptime`.
+            time_zone: The zone of dates that name none, such as "Europe/Berlin". It matters when
+                the clocks change during the trace.
+            encoding: The encoding of the text, such as "cp1251".
+
+        Raises:
+            ValueError: A cell is bad or the file is ambiguous. The message gives the line.
+        """
+        from .._files.traces import TraceReader
+
+        reader = TraceReader(
+            time=time,
+            size=size,
+            servers=servers,
+            time_unit=time_unit,
+            size_scale=size_scale,
+            separator=separator,
+            decimal=decimal,
+            header=header,
+            day_first=day_first,
+            date_format=date_format,
+            time_zone=time_zone,
+            encoding=encoding,
+        )
+        return cls(*reader.read(path))
 
     def __len__(self) -> int:
         return len(self.times)

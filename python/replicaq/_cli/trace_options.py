@@ -1,0 +1,94 @@
+"""The flags that name a trace and say how to read it."""
+
+from __future__ import annotations
+
+import functools
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from .._errors import warn
+from .._simulation.trace import Trace
+from .options import Number
+
+# Argument of Trace.read -> its flags and their settings.
+_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "time": (
+        "--time --time-column",
+        {"metavar": "COLUMN", "help": "The trace's arrival times: a name, or a position from 0."},
+    ),
+    "size": (
+        "--size --size-column",
+        {"metavar": "COLUMN", "multiple": True, "help": "Its sizes; repeat for d columns."},
+    ),
+    "servers": (
+        "--server-column",
+        {"metavar": "COLUMN", "multiple": True, "help": "Its candidates; repeat for d columns."},
+    ),
+    "time_unit": (
+        "--time-unit",
+        {"metavar": "UNIT", "help": "ns, us, ms, s, min, h or d: turns numeric times to seconds."},
+    ),
+    "size_scale": ("--size-scale", {"type": Number(), "help": "Multiplies the trace's sizes."}),
+    "separator": ("--separator", {"help": "Between cells: a character, tab or space."}),
+    "decimal": ("--decimal", {"help": "The decimal mark: . or ,"}),
+    "header": ("--header/--no-header", {"help": "Whether the trace has a row of names."}),
+    "day_first": ("--day-first/--month-first", {"help": "How to read 01/02/2024."}),
+    "date_format": ("--date-format", {"help": 'Such as "%d/%m/%Y %H:%M".'}),
+    "time_zone": ("--time-zone", {"help": "Of dates that name none, such as Europe/Berlin."}),
+    "encoding": ("--encoding", {"help": "Of the trace's text, such as cp1251."}),
+}
+_UNIX_SECONDS_IN_2001 = 1e9
+
+
+def _with_flags(message: str) -> str:
+    """A message of `Trace.read`, naming flags instead of arguments."""
+    message = message.replace("day_first=True", "--day-first")
+    message = message.replace("day_first=False", "--month-first")
+    for name, (flags, _) in _FLAGS.items():
+        flag = flags.split()[0]
+        message = re.sub(rf"(?<![\w'-]){name}=", f"{flag} ", message)
+        message = re.sub(rf"^{name}(?= is needed)", flag, message)
+        if "_" in name:
+            message = re.sub(rf"(?<= ){name}\b", flag, message)
+    return message
+
+
+def _read(path: str, given: dict[str, Any]) -> Trace:
+    try:
+        trace = Trace.read(sys.stdin.buffer if path == "-" else path, **given)
+    except ValueError as error:
+        raise ValueError(_with_flags(str(error))) from None
+    if "time_unit" not in given and trace.times[0] >= _UNIX_SECONDS_IN_2001:
+        warn(
+            f"the trace starts at time {trace.times[0]:.0f}, and its times stand as they are; "
+            "if they are Unix time stamps, give their --time-unit, such as s or ms"
+        )
+    return trace
+
+
+def trace_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `--trace FILE` and its flags, and pass it `trace`, a Trace or None."""
+
+    @functools.wraps(command)
+    def with_trace(**options: Any) -> None:
+        path = options.pop("trace")
+        given = {name: options.pop(f"trace_{name}") for name in _FLAGS}
+        given = {name: value for name, value in given.items() if value not in (None, ())}
+        if path is None and given:
+            flag = _FLAGS[next(iter(given))][0].split()[0]
+            raise ValueError(f"{flag} describes a trace; give --trace FILE too, or leave it out")
+        command(trace=None if path is None else _read(path, given), **options)
+
+    for name, (flags, settings) in reversed(_FLAGS.items()):
+        default = () if settings.get("multiple") else None
+        click.option(f"trace_{name}", *flags.split(), default=default, **settings)(with_trace)
+    click.option(
+        "--trace",
+        metavar="FILE",
+        help="Replay the jobs of a CSV, Parquet or .npy file; - reads standard input.",
+    )(with_trace)
+    return with_trace

@@ -1,0 +1,1 @@
+"""Reading traces and study files as people save them, and the format of saved results."""

@@ -1,0 +1,109 @@
+"""Numbers as they are written in different places: 1234.5, "1,234.5", "1.234,5", "1 234,5"."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .columns import Column
+
+_OTHER = {".": ",", ",": "."}
+_NAMES = {".": "point", ",": "comma"}
+_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{other} '’]\d{{2,3}})*[{other} '’]\d{{3}})"
+        rf"(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?"
+    )
+    for mark, other in _OTHER.items()
+}
+_TO_PLAIN = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in _OTHER.items()}
+
+
+def _tidy(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    return cell.strip()
+
+
+def _marks(cell: str) -> list[str]:
+    """The decimal marks under which a cell is a number."""
+    if len(cell) > 400 or not re.match(r"[-+]?[.,]?\d", cell):
+        return []
+    return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return bool(_marks(_tidy(cell)))
+
+
+def decimal_mark(columns: Sequence[Column], continental: bool) -> str:
+    """The decimal mark that the cells show. `continental` files may group thousands by points."""
+    doubt: tuple[Column, int] | None = None
+    for column in columns:
+        if column.cells.dtype != object:
+            if column.cells.dtype.kind == "f" and (column.cells != np.floor(column.cells)).any():
+                return "."
+            continue
+        pointed, whole = None, False
+        for row, cell in enumerate(column.cells):
+            if "," not in cell and "." not in cell:
+                whole = True
+            elif _GROUPS.fullmatch(cell := _tidy(cell)):
+                if "," in cell:
+                    doubt = doubt or (column, row)
+                pointed = pointed or (column, row)
+            elif len(marks := _marks(cell)) == 1:
+                return marks[0]
+        # 4.808 beside 110 may be thousands; 4.808 beside 110.000 is three decimals.
+        if continental and whole:
+            doubt = doubt or pointed
+    if doubt:
+        column, row = doubt
+        mark = "," if "," in column.cells[row] else "."
+        raise column.error(
+            row,
+            f"is ambiguous: its {_NAMES[mark]} may be a decimal mark or group thousands; give "
+            f"decimal={mark!r} for the first or decimal={_OTHER[mark]!r} for the second",
+        )
+    return "."
+
+
+def _convert(cells: NDArray[Any]) -> NDArray[Any]:
+    # Whole numbers stay whole: a time stamp in nanoseconds has more digits than a double.
+    try:
+        return cells.astype(np.int64)
+    except (ValueError, OverflowError):
+        return cells.astype(np.float64)
+
+
+def to_numbers(column: Column, mark: str) -> NDArray[Any]:
+    """The column as integers or floats, each the nearest to what is written."""
+    if column.cells.dtype.kind in "iuf":
+        return column.cells
+    if column.cells.dtype != object:
+        raise column.error(0, "is not a number; choose a column of numbers")
+    if mark == ".":
+        try:
+            return _convert(column.cells)
+        except ValueError:
+            pass
+    cells = np.empty(len(column.cells), dtype=object)
+    for row, cell in enumerate(column.cells):
+        cell = _tidy(cell)
+        if not cell.replace(mark, "", 1).isdecimal() and mark not in (marks := _marks(cell)):
+            if marks:
+                raise column.error(
+                    row,
+                    f"does not fit the decimal {_NAMES[mark]} (decimal={mark!r}); "
+                    "write every number the same way",
+                )
+            raise column.error(row, "is not a number; correct it or remove the row")
+        cells[row] = cell.translate(_TO_PLAIN[mark])
+    return _convert(cells)
