@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import replicaq as rq
 from replicaq._cli.trace_options import trace_options
-from replicaq._files import text
+from replicaq._files import iso, text
 
 CLEAN = "time,size\n0.5,1.25\n2,1500\n3.75,0.125\n"
 TRACE = rq.Trace([0.5, 2, 3.75], [1.25, 1500, 0.125])
@@ -53,6 +53,7 @@ NAMED = {
     "decimal commas and spaces": CLEAN.replace(",", " ").replace(".", ","),
     "quoted decimal commas": 'time,size\n"0,5","1,25"\n2,1500\n"3,75","0,125"\n',
     "quoted": '"time","size"\n"0.5","1.25"\n"2","1500"\n"3.75","0.125"\n',
+    "decimal commas in one column": SEMICOLONS.replace("1.25", "1,25").replace("0.125", "0,125"),
     "thousands": CLEAN.replace("1500", '"1,500"'),
     "thousands by points": SEMICOLONS.replace(".", ",").replace("1500", "1.500"),
     "thousands by spaces": SEMICOLONS.replace(".", ",").replace("1500", "1\u00a0500"),
@@ -144,6 +145,26 @@ def test_spellings_of_dates(form):
     assert dated(moment.strftime(form) for moment in MOMENTS).tolist() == SECONDS
 
 
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(
+    st.lists(
+        st.tuples(st.datetimes(datetime(1901, 1, 1), datetime(2150, 1, 1)), st.integers(-720, 840)),
+        min_size=1,
+        max_size=5,
+    ),
+    st.booleans(),
+)
+def test_iso_stamps_agree_with_datetime(rows, zoned):
+    moments = [m.replace(tzinfo=timezone(timedelta(minutes=o)) if zoned else None) for m, o in rows]
+    stamps = [moment.isoformat().replace("+00:00", "Z") for moment in moments]
+    epoch = datetime(1970, 1, 1, tzinfo=timezone.utc if zoned else None)
+    instants, found_zone = iso.parse(np.array(stamps, dtype=object))
+    assert found_zone == zoned
+    assert instants.view(np.int64).tolist() == [
+        (moment - epoch) // timedelta(microseconds=1) * 1000 for moment in moments
+    ]
+
+
 def test_time_zones():
     zones = [timezone(timedelta(hours=hours)) for hours in (5.5, -4, 0)]
     stamps = [
@@ -200,11 +221,21 @@ def test_a_bad_row_is_reported_with_its_line(row, good, above):
 
 
 @pytest.mark.parametrize(
-    "stamp", ["now", "2023", "", "2023-02-30 10:00", "2023-11-11 25:00", "NaT"]
+    "stamp",
+    [
+        "now",
+        "2023",
+        "",
+        "2023-02-29 10:00:00",
+        "2023-11-11 24:00:00",
+        "2023-11-11 10:00:00 or so",
+        "NaT",
+    ],
 )
-def test_a_bad_date_is_reported_with_its_line(stamp):
-    with pytest.raises(ValueError, match="line 4:"):
-        dated([*MOMENTS[:2], stamp, MOMENTS[2]])
+@pytest.mark.parametrize("good", [2, 200])
+def test_a_bad_date_is_reported_with_its_line(stamp, good):
+    with pytest.raises(ValueError, match=f"line {good + 2}:"):
+        dated([MOMENTS[0]] * good + [stamp, MOMENTS[2]])
 
 
 @pytest.mark.parametrize(
@@ -218,7 +249,7 @@ def test_a_bad_date_is_reported_with_its_line(stamp):
         ("a,b,c\n1,2,3\n", {}, "time is needed"),
         ("time,size,SIZE\n1,2,3\n", {"size": "Size"}, "fits 2 columns"),
         ('time,size,note\n1,2,a\n3,4,"b\n5,6,c\n', {}, "line 3: a quote"),
-        ("time;size\n1.5;2,5\n", {}, "line 2.*same way"),
+        ("time;size\n1;1.5\n2;2,5\n", {}, "line 3.*same way"),
         ("1\n2\n", {}, "single column"),
         ("time,size\n23:59,1\n00:01,1\n", {}, "midnight"),
         (CLEAN + "\0\0", {}, "line 5.*zero byte"),

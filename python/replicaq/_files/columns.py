@@ -25,6 +25,7 @@ class Column(NamedTuple):
     def error(self, row: int, problem: str) -> ValueError:
         """The error for one cell."""
         cell = self.cells[row]
+        cell = cell.decode(errors="replace") if isinstance(cell, bytes) else cell
         text = str(cell) if self.cells.dtype.kind in "mM" else shown(cell)
         if isinstance(cell, str) and not cell.strip():
             text = "an empty cell"

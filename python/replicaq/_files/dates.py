@@ -5,15 +5,14 @@ from __future__ import annotations
 import datetime
 import re
 import unicodedata
-import warnings
 import zoneinfo
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from .._checks import Integers, shown
+from . import iso
 from .columns import Column
 
 Instants = NDArray[np.datetime64]
@@ -87,8 +86,7 @@ def _day_number(text: str, order: str) -> int | None:
         days = (datetime.date(year, month, day) - datetime.date(1970, 1, 1)).days
     except (ValueError, OverflowError):
         return None
-    # A count of nanoseconds holds no more.
-    return days if 1900 <= year < 2190 else None
+    return days if year in iso.YEARS else None
 
 
 def _days(column: Column, texts: list[str], day_first: bool | None) -> Integers:
@@ -160,6 +158,8 @@ def _spelled(column: Column, day_first: bool | None, zone: zoneinfo.ZoneInfo | N
         day, named = unicodedata.normalize("NFKC", cell).strip(), ""
         if not day or len(day) > 100:
             raise column.error(row, _NOT_A_DATE)
+        if ":" not in day:
+            day = re.sub(r"(?<=\d{8}T)(\d\d)(\d\d)(\d\d)", r"\1:\2:\3", day)
         if ":" in day:
             if (match := _STAMP.fullmatch(day)) is None or (clock := _clock(match)) is None:
                 raise column.error(row, _NOT_A_DATE)
@@ -187,25 +187,16 @@ def _spelled(column: Column, day_first: bool | None, zone: zoneinfo.ZoneInfo | N
     return instants
 
 
-def _by_pandas(cells: NDArray[Any], form: str, errors: Any = "raise") -> pd.DatetimeIndex | None:
-    with warnings.catch_warnings():
-        # pandas 2 warns of mixed offsets, where pandas 3 raises.
-        warnings.simplefilter("ignore", FutureWarning)
-        utc = "%z" in form.lower()
-        index = pd.to_datetime(cells, format=form, errors=errors, utc=utc, cache=False)
-    return index if isinstance(index, pd.DatetimeIndex) else None
-
-
-def _iso(cells: NDArray[Any]) -> pd.DatetimeIndex | None:
-    """The fast way, for ISO dates that share one offset or have none."""
-    # pandas would also take "now", or a lone year.
-    if not re.match(r"\d{4}-\d\d-\d\d|\d{8}T", cells[0]) or min(map(len, cells)) < 10:
-        return None
+def _formatted(column: Column, form: str) -> Instants:
+    cells = [cell.strip() for cell in column.cells]
     try:
-        index = _by_pandas(cells, "ISO8601")
-    except (ValueError, OverflowError):
-        return None
-    return None if index is None or index.hasnans else index
+        index = pd.to_datetime(cells, format=form, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise ValueError(f"date_format={shown(form)} is not allowed: {error}") from None
+    # pandas takes these two words under any format.
+    if (bad := index.isna() | pd.Index(cells).isin(["now", "today"])).any():
+        raise column.error(int(np.argmax(bad)), f"does not fit date_format={form!r}; correct it")
+    return index.tz_convert(None).to_numpy()
 
 
 def to_instants(
@@ -213,20 +204,18 @@ def to_instants(
 ) -> Instants:
     """The column's dates on one clock. `zone` is for those that name none of their own."""
     if column.cells.dtype.kind == "M":
-        index: pd.DatetimeIndex | None = pd.DatetimeIndex(column.cells)
-    elif date_format is None:
-        index = _iso(column.cells)
+        instants, zoned = column.cells, False
+        if (missing := np.isnat(instants)).any():
+            raise column.error(int(np.argmax(missing)), "is not a date; correct it")
+    elif date_format is None and (parsed := iso.parse(column.cells)):
+        instants, zoned = parsed
     else:
-        try:
-            index = _by_pandas(np.array([c.strip() for c in column.cells]), date_format, "coerce")
-        except (ValueError, re.error) as error:
-            raise ValueError(f"date_format={shown(date_format)} is not allowed: {error}") from None
-    if index is None:
-        return _spelled(column, day_first, zone)
-    if index.hasnans:
-        problem = f"does not fit date_format={date_format!r}" if date_format else "is not a date"
-        raise column.error(int(np.argmax(index.isna())), f"{problem}; correct it or remove the row")
-    if index.tz is not None:
-        return index.tz_convert(None).to_numpy()
-    local = index.to_numpy()
-    return local if zone is None else _to_utc(column, local, np.arange(len(local)), zone)
+        if column.cells.dtype.kind == "S":
+            texts = [cell.decode(errors="replace") for cell in column.cells]
+            column = column._replace(cells=np.array(texts, dtype=object))
+        if date_format is None:
+            return _spelled(column, day_first, zone)
+        instants, zoned = _formatted(column, date_format), "%z" in date_format.lower()
+    if zoned or zone is None:
+        return instants
+    return _to_utc(column, instants, np.arange(len(instants)), zone)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from . import iso
 from .columns import Column, label
 from .layout import Layout, is_comment, split
 
@@ -54,11 +55,13 @@ def read_regular(
     rows = _regular_rows(data, file.tell(), layout)
     if not rows or any(len(cells) != layout.width for cells in layout.sample):
         return None
-    as_text = {
-        position: object
-        for position in positions
-        if not (points and all(_PLAIN_NUMBER.fullmatch(cells[position]) for cells in layout.sample))
-    }
+    as_text: dict[Any, Any] = {}
+    for position in positions:
+        sample = [cells[position] for cells in layout.sample]
+        if all(map(iso.STAMP.fullmatch, sample)):
+            as_text[position] = f"S{iso.WIDTH}"
+        elif not (points and all(map(_PLAIN_NUMBER.fullmatch, sample))):
+            as_text[position] = object
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
@@ -77,8 +80,15 @@ def read_regular(
     cells = {position: frame[position].to_numpy() for position in positions}
     if len(frame) != rows or any(cells[p].dtype.kind not in "if" for p in cells.keys() - as_text):
         return None
-    if any((cells[position] == "").any() for position in list(as_text)[:1]):
-        return None
+    for position, kind in as_text.items():
+        column = cells[position] = np.ascontiguousarray(cells[position], dtype=kind)
+        if kind is object:
+            empty_or_cut = not all(map(str.strip, column))
+        else:
+            text = column.view(np.uint8).reshape(rows, iso.WIDTH)
+            empty_or_cut = bool(text[:, 0].min() <= ord(" ") or text[:, -1].any())
+        if empty_or_cut:
+            return None
 
     def place(row: int) -> str:
         return f"{source}, line {layout.first_line + row:,}"

@@ -43,36 +43,40 @@ def is_number(cell: str) -> bool:
     return bool(_marks(_tidy(cell)))
 
 
-def decimal_mark(columns: Sequence[Column], continental: bool) -> str:
-    """The decimal mark that the cells show. `continental` files may group thousands by points."""
-    doubt: tuple[Column, int] | None = None
-    for column in columns:
-        if column.cells.dtype != object:
-            if column.cells.dtype.kind == "f" and (column.cells != np.floor(column.cells)).any():
-                return "."
-            continue
-        pointed, whole = None, False
-        for row, cell in enumerate(column.cells):
-            if "," not in cell and "." not in cell:
-                whole = True
-            elif _GROUPS.fullmatch(cell := _tidy(cell)):
-                if "," in cell:
-                    doubt = doubt or (column, row)
-                pointed = pointed or (column, row)
-            elif len(marks := _marks(cell)) == 1:
-                return marks[0]
-        # 4.808 beside 110 may be thousands; 4.808 beside 110.000 is three decimals.
-        if continental and whole:
-            doubt = doubt or pointed
-    if doubt:
-        column, row = doubt
-        mark = "," if "," in column.cells[row] else "."
-        raise column.error(
-            row,
-            f"is ambiguous: its {_NAMES[mark]} may be a decimal mark or group thousands; give "
-            f"decimal={mark!r} for the first or decimal={_OTHER[mark]!r} for the second",
-        )
-    return "."
+def _evidence(column: Column, continental: bool) -> str | int | None:
+    """The decimal mark that some cell proves; or else the first row in doubt, if there is one."""
+    if column.cells.dtype != object:
+        return None
+    doubts: dict[str, int] = {}
+    whole = False
+    for row, cell in enumerate(column.cells):
+        if "," not in cell and "." not in cell:
+            whole = True
+        elif _GROUPS.fullmatch(cell := _tidy(cell)):
+            doubts.setdefault(cell[-4], row)
+        elif len(marks := _marks(cell)) == 1:
+            return marks[0]
+    # 4.808 beside 110 may be thousands; 4.808 beside 110.000 is three decimals.
+    return doubts.get(",", doubts.get(".") if continental and whole else None)
+
+
+def decimal_marks(columns: Sequence[Column], semicolons: bool) -> list[str]:
+    """The decimal mark of each column. Files with semicolons may group thousands by points."""
+    evidence = [_evidence(column, semicolons) for column in columns]
+    marks = []
+    for column, found in zip(columns, evidence, strict=True):
+        if isinstance(found, int):
+            mark = _tidy(column.cells[found])[-4]
+            # Another column can show that a mark is decimal, but not that it groups thousands.
+            if mark not in evidence:
+                raise column.error(
+                    found,
+                    f"is ambiguous: its {_NAMES[mark]} may be a decimal mark or group thousands; "
+                    f"give decimal={mark!r} for the first or decimal={_OTHER[mark]!r} for the second",
+                )
+            found = mark
+        marks.append(found or ".")
+    return marks
 
 
 def _convert(cells: NDArray[Any]) -> NDArray[Any]:

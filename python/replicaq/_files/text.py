@@ -41,9 +41,9 @@ def name_of(source: Any) -> str:
     return str(getattr(source, "name", "the file"))
 
 
-def _read_all(file: IO[Any], name: str, most: int) -> bytes:
+def _read_all(file: IO[Any], name: str, most: int, expected: int = 0) -> bytes:
     blocks, size = [], 0
-    while block := file.read(_BLOCK):
+    while block := file.read(expected if size < expected <= most else _BLOCK):
         blocks.append(block.encode() if isinstance(block, str) else block)
         size += len(block)
         if size > most:
@@ -60,7 +60,7 @@ def read_bytes(source: Any, most: int | None = None) -> bytes:
         data = _read_all(source, name, most)
     else:
         with open(os.path.expanduser(source), "rb") as file:
-            data = _read_all(file, name, most)
+            data = _read_all(file, name, most, os.fstat(file.fileno()).st_size)
     for magic, module in _COMPRESSIONS.items():
         if data.startswith(magic):
             try:

@@ -19,7 +19,7 @@ from .._checks import Floats, shown
 from . import dates, delimited, frames, text
 from .columns import Column, Key, find, is_position, plain
 from .layout import find_layout
-from .numbers import decimal_mark, is_number, to_numbers
+from .numbers import decimal_marks, is_number, to_numbers
 
 _SECONDS = {
     spelling: seconds
@@ -101,11 +101,14 @@ class TraceReader:
         time, *others = self._columns(source)
         dated = self._is_dated(time)
         numeric = others if dated else [time, *others]
-        mark = self.decimal or decimal_mark(numeric, continental=self.separator == ";")
-        times = self._dates(time) if dated else self._times(time, mark)
-        count = len(self._keys["size"]) or 1
-        sizes = [_amounts(column, mark) * self.size_scale for column in others[:count]]
-        servers = [_amounts(column, mark, whole=True) for column in others[count:]]
+        if self.decimal is None:
+            marks = decimal_marks(numeric, semicolons=self.separator == ";")
+        else:
+            marks = [self.decimal] * len(numeric)
+        times = self._dates(time) if dated else self._times(time, marks.pop(0))
+        count, marked = len(self._keys["size"]) or 1, list(zip(others, marks, strict=True))
+        sizes = [_amounts(*each) * self.size_scale for each in marked[:count]]
+        servers = [_amounts(*each, whole=True) for each in marked[count:]]
         return (
             times,
             sizes[0] if count == 1 else np.column_stack(sizes),
@@ -175,7 +178,7 @@ class TraceReader:
 
     def _is_dated(self, column: Column) -> bool:
         if column.cells.dtype != object:
-            return column.cells.dtype.kind in "mM"
+            return column.cells.dtype.kind in "mMS"
         if self.date_format is not None:
             return True
         # By the majority, so that a bad first cell is the one reported.
