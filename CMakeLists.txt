@@ -30,3 +30,4 @@ if(REPLICAQ_WERROR)
 endif()
 
 add_subdirectory(csrc)
+add_subdirectory(python/replicaq/_independence)

@@ -38,6 +38,9 @@ from ._simulation.figures import Distribution, Estimate
 from ._simulation.trace import Trace
 from ._version import __version__
 
+if _typing.TYPE_CHECKING:
+    from ._independence.joint import DHSICResult, dhsic, dhsic_test
+
 __all__ = [
     "JIQ",
     "JSQ",
@@ -46,6 +49,7 @@ __all__ = [
     "RIQ",
     "BoundedPareto",
     "Custom",
+    "DHSICResult",
     "Deterministic",
     "Discrete",
     "Distribution",
@@ -78,6 +82,8 @@ __all__ = [
     "UnsupportedModel",
     "Weibull",
     "__version__",
+    "dhsic",
+    "dhsic_test",
 ]
 
 # Pickles name a class by its module, and must outlive moves between private modules.
@@ -86,7 +92,11 @@ for _public in list(globals().values()):
         _public.__module__ = __name__
 
 # Public name -> the module that holds it, loaded on first use to keep the import quick.
-_LAZY: dict[str, str] = {}
+_LAZY: dict[str, str] = {
+    "dhsic": "._independence.joint",
+    "dhsic_test": "._independence.joint",
+    "DHSICResult": "._independence.joint",
+}
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -1,0 +1,1 @@
+"""Tests of joint independence by dHSIC, for any data and for simulated queues."""
