@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import replicaq as rq
 from replicaq._cli.trace_options import trace_options
-from replicaq._files import iso, text
+from replicaq._files import delimited, iso, text
 
 CLEAN = "time,size\n0.5,1.25\n2,1500\n3.75,0.125\n"
 TRACE = rq.Trace([0.5, 2, 3.75], [1.25, 1500, 0.125])
@@ -98,6 +98,15 @@ def test_the_code_page_follows_from_the_names(page, name):
     assert read(CLEAN.replace("time", name).encode(page), time=name) == TRACE
 
 
+def test_a_file_of_many_pieces(monkeypatch):
+    monkeypatch.setattr(delimited, "_PIECE_BYTES", 100)
+    rows = [f"{row},{row if row < 150 else row + 0.5}\n" for row in range(200)]
+    expected = np.arange(200) + np.repeat([0, 0.5], [150, 50])
+    assert read("".join(rows)) == rq.Trace(np.arange(200), expected)
+    with pytest.raises(ValueError, match="line 201:"):
+        read("".join(rows) + "5,-1")
+
+
 def test_the_azure_format():
     content = (
         "TIMESTAMP,ContextTokens,GeneratedTokens\r\n"
@@ -158,8 +167,8 @@ def test_iso_stamps_agree_with_datetime(rows, zoned):
     moments = [m.replace(tzinfo=timezone(timedelta(minutes=o)) if zoned else None) for m, o in rows]
     stamps = [moment.isoformat().replace("+00:00", "Z") for moment in moments]
     epoch = datetime(1970, 1, 1, tzinfo=timezone.utc if zoned else None)
-    instants, found_zone = iso.parse(np.array(stamps, dtype=object))
-    assert found_zone == zoned
+    instants = iso.parse(np.array(stamps, dtype=object), zoned)
+    assert iso.parse(np.array(stamps, dtype=object), not zoned) is None
     assert instants.view(np.int64).tolist() == [
         (moment - epoch) // timedelta(microseconds=1) * 1000 for moment in moments
     ]

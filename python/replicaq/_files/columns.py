@@ -21,11 +21,12 @@ class Column(NamedTuple):
     label: str
     # Names the place of a row, such as "trace.csv, line 12".
     place: Callable[[int], str]
+    # Whether its dates are already on the clock of UTC.
+    zoned: bool = False
 
     def error(self, row: int, problem: str) -> ValueError:
         """The error for one cell."""
         cell = self.cells[row]
-        cell = cell.decode(errors="replace") if isinstance(cell, bytes) else cell
         text = str(cell) if self.cells.dtype.kind in "mM" else shown(cell)
         if isinstance(cell, str) and not cell.strip():
             text = "an empty cell"

@@ -204,18 +204,16 @@ def to_instants(
 ) -> Instants:
     """The column's dates on one clock. `zone` is for those that name none of their own."""
     if column.cells.dtype.kind == "M":
-        instants, zoned = column.cells, False
+        instants, zoned = column.cells, column.zoned
         if (missing := np.isnat(instants)).any():
             raise column.error(int(np.argmax(missing)), "is not a date; correct it")
-    elif date_format is None and (parsed := iso.parse(column.cells)):
-        instants, zoned = parsed
-    else:
-        if column.cells.dtype.kind == "S":
-            texts = [cell.decode(errors="replace") for cell in column.cells]
-            column = column._replace(cells=np.array(texts, dtype=object))
-        if date_format is None:
-            return _spelled(column, day_first, zone)
+    elif date_format is not None:
         instants, zoned = _formatted(column, date_format), "%z" in date_format.lower()
+    else:
+        zoned = iso.is_zoned(column.cells[0])
+        if (parsed := iso.parse(column.cells, zoned)) is None:
+            return _spelled(column, day_first, zone)
+        instants = parsed
     if zoned or zone is None:
         return instants
     return _to_utc(column, instants, np.arange(len(instants)), zone)

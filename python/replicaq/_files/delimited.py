@@ -7,17 +7,21 @@ import csv
 import io
 import itertools
 import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from .. import _machine
 from . import iso
 from .columns import Column, label
 from .layout import Layout, is_comment, split
 
+_PIECE_BYTES = 1 << 21
+_MOST_THREADS = 4
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
 # Before pandas 3.1, the default parser may be off in the last digit.
 _RELEASE = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -31,69 +35,97 @@ def _body(data: bytes, layout: Layout) -> io.BytesIO:
     return file
 
 
-def _regular_rows(data: bytes, start: int, layout: Layout) -> int:
+def _regular_rows(piece: bytes, layout: Layout) -> int:
     """The number of rows if every line has the table's separators, and otherwise 0."""
     separator = layout.separator.encode()
-    if len(separator) > 1 or (data.find(b"#", start) >= 0 and data.find(b"\n#", start) >= 0):
+    if len(separator) > 1 or (b"#" in piece and b"\n#" in b"\n" + piece):
         return 0
-    others = bytes(set(range(256)) - {*separator, *b"\n"})
-    marks = data.translate(None, others)[len(data[:start].translate(None, others)) :]
-    marks = marks.rstrip(b"\n") + b"\n"
+    marks = piece.translate(None, bytes(set(range(256)) - {*separator, *b"\n"})) + b"\n"
     row = separator * (layout.width - 1) + b"\n"
     rows = len(marks) // len(row)
     return rows if marks == row * rows else 0
 
 
-def read_regular(
-    data: bytes, source: str, layout: Layout, positions: Sequence[int], points: bool
-) -> list[Column] | None:
-    """The columns by pandas's C parser, or None unless each line is one whole row.
+def _pieces(data: bytes, start: int) -> Iterator[slice]:
+    """Runs of whole lines, small enough to stay in the processor's cache."""
+    tail = data[-4096:]
+    end = len(data) - len(tail) + len(tail.rstrip(b"\n"))
+    while start < end:
+        stop = data.find(b"\n", start + _PIECE_BYTES, end)
+        stop = end if stop < 0 else stop
+        yield slice(start, stop)
+        start = stop + 1
 
-    With `points`, plain numbers need no second look and are converted on the way.
-    """
-    file = _body(data, layout)
-    rows = _regular_rows(data, file.tell(), layout)
-    if not rows or any(len(cells) != layout.width for cells in layout.sample):
+
+def _read_piece(
+    piece: bytes, layout: Layout, kinds: dict[int, str], zoned: bool
+) -> dict[int, NDArray[Any]] | None:
+    if not (rows := _regular_rows(piece, layout)):
         return None
-    as_text: dict[Any, Any] = {}
-    for position in positions:
-        sample = [cells[position] for cells in layout.sample]
-        if all(map(iso.STAMP.fullmatch, sample)):
-            as_text[position] = f"S{iso.WIDTH}"
-        elif not (points and all(map(_PLAIN_NUMBER.fullmatch, sample))):
-            as_text[position] = object
+    types: dict[str, Any] = {"iso": f"S{iso.WIDTH}", "text": object}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
-                file,
-                sep=layout.separator,
-                header=None,
-                usecols=sorted(set(positions)),
-                dtype=as_text,
-                na_filter=False,
-                skipinitialspace=layout.separator != " ",
-                **_EXACT_FLOATS,
-            )
+        frame = pd.read_csv(
+            io.BytesIO(piece),
+            sep=layout.separator,
+            header=None,
+            usecols=sorted(kinds),
+            dtype={position: types[kind] for position, kind in kinds.items() if kind in types},
+            na_filter=False,
+            low_memory=False,
+            skipinitialspace=layout.separator != " ",
+            **_EXACT_FLOATS,
+        )
     except (ValueError, OverflowError):
         return None
-    cells = {position: frame[position].to_numpy() for position in positions}
-    if len(frame) != rows or any(cells[p].dtype.kind not in "if" for p in cells.keys() - as_text):
+    if len(frame) != rows:
         return None
-    for position, kind in as_text.items():
-        column = cells[position] = np.ascontiguousarray(cells[position], dtype=kind)
-        if kind is object:
-            empty_or_cut = not all(map(str.strip, column))
-        else:
-            text = column.view(np.uint8).reshape(rows, iso.WIDTH)
-            empty_or_cut = bool(text[:, 0].min() <= ord(" ") or text[:, -1].any())
-        if empty_or_cut:
+    columns = {}
+    for position, kind in kinds.items():
+        cells: Any = frame[position].to_numpy()
+        if kind == "iso":
+            cells = iso.parse(cells, zoned)
+        if cells is None or (kind == "number" and cells.dtype.kind not in "if"):
             return None
+        if kind == "text" and not all(map(str.strip, cells)):
+            return None
+        columns[position] = cells
+    return columns
+
+
+def read_regular(
+    data: bytes, source: str, layout: Layout, positions: Sequence[int], points: bool, dates: bool
+) -> list[Column] | None:
+    """The columns by pandas's C parser, or None unless each line is one whole, good row.
+
+    With `points`, plain numbers are converted on the way, and with `dates` so are ISO times.
+    """
+    if any(len(cells) != layout.width for cells in layout.sample):
+        return None
+    samples = {position: [cells[position] for cells in layout.sample] for position in positions}
+    kinds = {
+        position: "number" if points and all(map(_PLAIN_NUMBER.fullmatch, sample)) else "text"
+        for position, sample in samples.items()
+    }
+    if dates and all(map(iso.STAMP.fullmatch, samples[positions[0]])):
+        kinds[positions[0]] = "iso"
+    zoned = kinds[positions[0]] == "iso" and iso.is_zoned(samples[positions[0]][0])
+    pool, parts = ThreadPoolExecutor(min(_machine.usable_cpus(), _MOST_THREADS)), []
+    try:
+        pieces = _pieces(data, _body(data, layout).tell())
+        for part in pool.map(lambda each: _read_piece(data[each], layout, kinds, zoned), pieces):
+            if part is None:
+                return None
+            parts.append(part)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
     def place(row: int) -> str:
         return f"{source}, line {layout.first_line + row:,}"
 
-    return [Column(cells[position], label(position, layout.names), place) for position in positions]
+    return [
+        Column(np.concatenate([part[at] for part in parts]), label(at, layout.names), place, zoned)
+        for at in positions
+    ]
 
 
 def read_any(data: bytes, source: str, layout: Layout, positions: Sequence[int]) -> list[Column]:

@@ -69,11 +69,11 @@ def read_frame(frame: pd.DataFrame, source: str, positions: Sequence[int]) -> li
     columns = []
     for position in positions:
         series = frame.iloc[:, position]
-        if isinstance(series.dtype, pd.DatetimeTZDtype):
+        if zoned := isinstance(series.dtype, pd.DatetimeTZDtype):
             series = series.dt.tz_convert(None)
         cells = series.to_numpy()
         if cells.dtype.kind not in "iufmM":
             texts = [c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in cells]
             cells = np.array(texts, dtype=object)
-        columns.append(Column(cells, label(position, names_of(frame)), place))
+        columns.append(Column(cells, label(position, names_of(frame)), place, zoned))
     return columns

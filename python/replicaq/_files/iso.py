@@ -16,7 +16,7 @@ WIDTH = 36
 # A difference in nanoseconds holds no more.
 YEARS = range(1900, 2190)
 
-_BLOCK = 1 << 14
+_BLOCK = 1 << 16
 _MONTH_STARTS = (
     np.arange(f"{YEARS[0]}-01", f"{YEARS.stop}-02", dtype="datetime64[M]")
     .astype("datetime64[D]")
@@ -77,18 +77,20 @@ def _block(cells: NDArray[Any], zoned: bool) -> Integers | None:
     return (days * 86_400 + (minutes * 60 + second)) * 10**9 + nanoseconds
 
 
-def parse(cells: NDArray[Any]) -> tuple[NDArray[np.datetime64], bool] | None:
-    """The instants and whether they have offsets; None unless all are valid and of one kind."""
-    first = cells[0].decode(errors="replace") if isinstance(cells[0], bytes) else cells[0]
-    if (match := STAMP.fullmatch(first)) is None:
-        return None
+def is_zoned(stamp: str) -> bool:
+    """Whether the text is an ISO stamp with an offset."""
+    return bool((match := STAMP.fullmatch(stamp)) and match[2])
+
+
+def parse(cells: NDArray[Any], zoned: bool) -> NDArray[np.datetime64] | None:
+    """The instants of text or bytes; None unless all are valid, and have offsets if `zoned`."""
     instants = np.empty(len(cells), dtype=np.int64)
     for start in range(0, len(cells), _BLOCK):
         try:
             block = np.ascontiguousarray(cells[start : start + _BLOCK], dtype=f"S{WIDTH}")
         except UnicodeError:
             return None
-        if (nanoseconds := _block(block, zoned=bool(match[2]))) is None:
+        if (nanoseconds := _block(block, zoned)) is None:
             return None
         instants[start : start + _BLOCK] = nanoseconds
-    return instants.view("datetime64[ns]"), bool(match[2])
+    return instants.view("datetime64[ns]")

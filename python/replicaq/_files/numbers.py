@@ -72,7 +72,8 @@ def decimal_marks(columns: Sequence[Column], semicolons: bool) -> list[str]:
                 raise column.error(
                     found,
                     f"is ambiguous: its {_NAMES[mark]} may be a decimal mark or group thousands; "
-                    f"give decimal={mark!r} for the first or decimal={_OTHER[mark]!r} for the second",
+                    f"give decimal={mark!r} for the first, "
+                    f"or decimal={_OTHER[mark]!r} for the second",
                 )
             found = mark
         marks.append(found or ".")

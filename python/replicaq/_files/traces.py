@@ -138,8 +138,6 @@ class TraceReader:
             )
         frame = frames.with_index(frame)
         positions = self._positions(frames.names_of(frame), frame.shape[1], name)
-        if isinstance(frame.dtypes.iloc[positions[0]], pd.DatetimeTZDtype):
-            self._zone = None
         return frames.read_frame(frame, name, positions)
 
     def _text_columns(self, data: bytes, name: str) -> list[Column]:
@@ -148,12 +146,11 @@ class TraceReader:
         layout = find_layout(data, name, names, self.separator, self.header)
         positions = self._positions(layout.names, layout.width, name)
         self.separator = layout.separator
-        points = self.date_format is None and (
-            self.decimal == "." or (self.decimal is None and self.separator != ";")
-        )
-        return delimited.read_regular(data, name, layout, positions, points) or delimited.read_any(
-            data, name, layout, positions
-        )
+        plain_dates = self.date_format is None
+        points = self.decimal == "." or (self.decimal is None and self.separator != ";")
+        table = (data, name, layout, positions)
+        regular = delimited.read_regular(*table, points=points and plain_dates, dates=plain_dates)
+        return regular or delimited.read_any(*table)
 
     def _positions(self, names: Sequence[str] | None, width: int, source: str) -> list[int]:
         """The time's column, then those of the sizes and of the servers."""
@@ -178,7 +175,7 @@ class TraceReader:
 
     def _is_dated(self, column: Column) -> bool:
         if column.cells.dtype != object:
-            return column.cells.dtype.kind in "mMS"
+            return column.cells.dtype.kind in "mM"
         if self.date_format is not None:
             return True
         # By the majority, so that a bad first cell is the one reported.
