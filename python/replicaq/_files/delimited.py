@@ -109,10 +109,13 @@ def read_regular(
     if dates and all(map(iso.STAMP.fullmatch, samples[positions[0]])):
         kinds[positions[0]] = "iso"
     zoned = kinds[positions[0]] == "iso" and iso.is_zoned(samples[positions[0]][0])
+
+    def read(piece: slice) -> dict[int, NDArray[Any]] | None:
+        return _read_piece(data[piece], layout, kinds, zoned)
+
     pool, parts = ThreadPoolExecutor(min(_machine.usable_cpus(), _MOST_THREADS)), []
     try:
-        pieces = _pieces(data, _body(data, layout).tell())
-        for part in pool.map(lambda each: _read_piece(data[each], layout, kinds, zoned), pieces):
+        for part in pool.map(read, _pieces(data, _body(data, layout).tell())):
             if part is None:
                 return None
             parts.append(part)
