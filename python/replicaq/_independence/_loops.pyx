@@ -27,6 +27,7 @@ cdef extern from "strip.h" namespace "replicaq::dhsic" nogil:
         const double* weights
 
     double decayed(double exponent)
+    void transpose(const double** sources, Py_ssize_t count, double* lines)
     int widest_vector()
     void sum_rows(const Strip& strip, int width, Py_ssize_t begin, Py_ssize_t end, double* sums)
 
@@ -186,11 +187,16 @@ cdef class Evaluator:
                 out[b] = terms[0] + terms[1] - 2 * terms[2]
 
     cdef void shuffle(self, Py_ssize_t j, uint64_t* state) noexcept nogil:
+        # Locals stay in registers; the fields might be aliased by every store.
+        cdef const int32_t* codes = &self.codes[j, 0]
+        cdef int32_t* sample = &self.sample[j, 0]
+        cdef uint64_t stream = state[0]
         cdef Py_ssize_t i, other
         for i in range(self.observations):
-            other = draw_below(state, i + 1)
-            self.sample[j, i] = self.sample[j, other]
-            self.sample[j, other] = self.codes[j, i]
+            other = draw_below(&stream, i + 1)
+            sample[i] = sample[other]
+            sample[other] = codes[i]
+        state[0] = stream
 
     cdef void redraw(self, Py_ssize_t j, uint64_t* state) noexcept nogil:
         cdef Py_ssize_t i
@@ -295,10 +301,10 @@ cdef class Evaluator:
         cdef Py_ssize_t coordinates = 0, tables = 0, line, i, j, c, source
         for j in range(first, last):
             tables += self.widths[j] == 0
-            for c in range(self.widths[j]):
-                self.coordinate_rates[coordinates] = self.rates[j]
-                self.coordinate_chi_square[coordinates] = self.chi_square[j]
-                coordinates += 1
+            for c in range(coordinates, coordinates + self.widths[j]):
+                self.coordinate_rates[c] = self.rates[j]
+                self.coordinate_chi_square[c] = self.chi_square[j]
+            coordinates += self.widths[j]
         self.strip.coordinates, self.strip.tables = coordinates, tables
 
         coordinates = tables = 0
@@ -318,8 +324,8 @@ cdef class Evaluator:
         self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t start, Py_ssize_t end
     ) noexcept nogil:
         """Give each row from `start` up to `end` a lane. Spare lanes repeat the last row."""
-        cdef Py_ssize_t sources[STRIP]
-        cdef Py_ssize_t line = 0, lane, levels, level, row, j, c
+        cdef const double* sources[STRIP]
+        cdef Py_ssize_t line = 0, lane, levels, row, j, c
         for lane in range(STRIP):
             row = min(start + lane, end - 1)
             for c in range(self.strip.coordinates):
@@ -330,8 +336,6 @@ cdef class Evaluator:
             levels = self.first_level[j + 1] - self.first_level[j]
             for lane in range(STRIP):
                 row = min(start + lane, end - 1)
-                sources[lane] = self.first_number[j] + self.rows[row, j] * levels
-            for level in range(levels):
-                for lane in range(STRIP):
-                    self.strip_kernels[line, lane] = self.numbers[sources[lane] + level]
-                line += 1
+                sources[lane] = &self.numbers[self.first_number[j] + self.rows[row, j] * levels]
+            transpose(sources, levels, &self.strip_kernels[line, 0])
+            line += levels

@@ -25,10 +25,14 @@ _WORK_PER_THREAD = 4e6
 VECTOR_WIDTH = _loops.WIDEST_VECTOR
 
 
+def most_rows(resamples: int) -> int:
+    """The limit on distinct rows."""
+    return min(MOST_DISTINCT_ROWS, math.isqrt(2 * MOST_PAIRS // max(resamples, 1)))
+
+
 def check_size(variables: Sequence[Variable], resamples: int) -> None:
     """Refuse data with too many distinct rows, as they stand or once shuffled."""
-    most = min(MOST_DISTINCT_ROWS, math.isqrt(2 * MOST_PAIRS // max(resamples, 1)))
-    rows = len(variables[0].codes)
+    most, rows = most_rows(resamples), len(variables[0].codes)
     if rows <= most:
         return
     generator = np.random.default_rng(0)

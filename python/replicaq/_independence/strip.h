@@ -5,6 +5,7 @@
 // that is inlined into a function with a wider target.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -75,6 +76,22 @@ inline double decayed(double exponent) {
   Lanes<2>::Reals x = {exponent, exponent};
   decay<2>(x);
   return x[0];
+}
+
+// lines[i][lane] = sources[lane][i]. Eight lanes fill a cache line, and their pointers fit in
+// registers.
+inline void transpose(const double* const* sources, std::ptrdiff_t count, double* lines) {
+  for (std::ptrdiff_t lane = 0; lane < kStrip; lane += 8) {
+    std::array<const double*, 8> from{};
+    std::copy_n(sources + lane, 8, from.begin());
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+#pragma GCC unroll 4
+      for (std::ptrdiff_t k = 0; k < 8; k += 2) {
+        const Lanes<2>::Reals pair = {from[k][i], from[k + 1][i]};
+        std::memcpy(lines + i * kStrip + lane + k, &pair, sizeof pair);
+      }
+    }
+  }
 }
 
 // Four vectors at a time are what the registers of every instruction set can hold.
