@@ -31,3 +31,4 @@ endif()
 
 add_subdirectory(csrc)
 add_subdirectory(python/replicaq/_independence)
+add_subdirectory(csrc/theory)

@@ -1,0 +1,89 @@
+"""Limits that have a closed form when sizes are exponential."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import Floats
+from .._simulation.figures import Estimate
+from ._model import Model
+from ._prediction import counts, law, value
+from ._sizes import subdivide
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+def closed_form(model: Model, load: float) -> dict[str, Estimate] | None:
+    """The figures of M/M/1, JSW(d), or Redundancy(d) with i.i.d. replicas; None for the rest."""
+    single = model.d == 1 and model.copies == 1
+    least_workload = model.rule == "earliest" and model.needed == 1
+    if not (model.memoryless_race or ((single or least_workload) and model.exponential)):
+        return None
+    d, mean = model.d, model.mean * model.unit
+    if single:
+        edges = _mesh(1 / (1 - load), 1 / (1 - load))
+        waiting = _law(lambda x: load * np.exp((load - 1) * x), edges, mean)
+        response = _law(lambda x: np.exp((load - 1) * x), edges, mean)
+        length = min(math.ceil(-37 / math.log(load)), 10**6)
+        queue = (
+            counts(load ** np.arange(1, length + 1, dtype=np.float64))
+            if length < 10**6
+            else value(load / (1 - load), var=load / (1 - load) ** 2)
+        )
+        workload, wasted = waiting, 0.0
+    else:
+        odds = d * math.log(load) if least_workload else math.log(load)
+
+        def end(x: Floats) -> Floats:
+            """(a + (1 − a) exp((d − 1) x))^(−1 / (d − 1)), where log a = `odds`."""
+            return np.exp(-np.logaddexp(odds, math.log(-math.expm1(odds)) + (d - 1) * x) / (d - 1))
+
+        edges = _mesh(1 / d, 1.5)
+        power = 1 if least_workload else d
+        response = _law(lambda x: end(x) ** power, edges, mean)
+        workload = _law(lambda x: load * end(x) ** power, edges, mean)
+        waiting = _law(lambda x: (load * end(x) ** power) ** d, edges, mean)
+        if least_workload:
+            queue, wasted = value(load * (d * waiting.mean / mean + 1)), 0.0
+        else:
+            queue, wasted = value(load * d * response.mean / mean), _wasted(end, edges, load, d)
+    return {
+        "response_time": response,
+        "waiting_time": waiting,
+        "workload": workload,
+        "queue_length": queue,
+        "utilization": value(load),
+        "wasted_work": value(wasted),
+    }
+
+
+def _mesh(fast: float, slow: float) -> Floats:
+    """Cells that resolve both scales of decay, up to where the slower has died out."""
+    return np.append(np.arange(0, 40, 0.5) * fast, np.linspace(40 * fast, 40 * slow + fast, 80))
+
+
+def _nodes(edges: Floats) -> tuple[Floats, Floats]:
+    width = np.diff(edges)[:, None]
+    return edges[:-1, None] + width * (1 + _POINTS) / 2, width * _WEIGHTS / 2
+
+
+def _law(tail: Callable[[Floats], Floats], edges: Floats, unit: float) -> Estimate:
+    x, weights = _nodes(edges)
+    terms = weights * tail(x)
+    points = subdivide(edges, 64)
+    return law(terms.sum() * unit, 2 * np.sum(terms * x) * unit**2, points * unit, tail(points))
+
+
+def _wasted(end: Callable[[Floats], Floats], edges: Floats, load: float, d: int) -> float:
+    """1 − the winner's mean size, which is its end less its start."""
+    # A replica that starts at u wins with chance w(u) = ∫ exp(u − s) end(s)^(d−1) ds over s > u,
+    # and starts have the density load · d · (end − load · end^d) · end^(d−1).
+    starts, weights = (part.ravel() for part in _nodes(edges[:81]))
+    sizes, shares = (part.ravel() for part in _nodes(edges[:81:2]))
+    wins = end(starts[:, None] + sizes) ** (d - 1) @ (shares * np.exp(-sizes))
+    late = end(starts) ** d
+    density = load * d * late * (1 - load * end(starts) ** (d - 1))
+    return 1 - float(weights @ (late - d * starts * density * wins))

@@ -1,0 +1,165 @@
+"""What the solvers return: the figures of a Result, computed instead of simulated."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._checks import Floats
+from .._errors import UnsupportedModel
+from .._model.system import System
+from .._model.value import literal
+from .._simulation.figures import Distribution, Estimate, Histogram, Interval
+
+FIGURES = (
+    "response_time",
+    "waiting_time",
+    "workload",
+    "queue_length",
+    "utilization",
+    "wasted_work",
+    "loss_probability",
+    "throughput",
+)
+
+
+class NoFormula(UnsupportedModel, AttributeError):
+    """An AttributeError too, so that hasattr() tells which figures a prediction has."""
+
+
+@dataclass(frozen=True, repr=False)
+class Value(Estimate):
+    """A figure of which theory gives the mean, and perhaps the variance, but not the law."""
+
+    _var: float | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "var" and self._var is not None:
+            return self._var
+        if name in ("var", "quantile", "sf"):
+            raise NoFormula(f"theory gives the mean of this figure, but no {name}; use simulate")
+        raise AttributeError(f"this figure has no attribute {name!r}")
+
+    def __repr__(self) -> str:
+        return f"<Estimate: mean {self.mean:.6g}>"
+
+
+class Law(Distribution):
+    """A computed law. Its `ci` is the mean ± the numerical error."""
+
+    def __repr__(self) -> str:
+        return f"<Distribution: mean {self.mean:.6g}, variance {self.var:.6g}>"
+
+
+def _around(mean: float, error: float) -> Interval:
+    return Interval(mean - error, mean + error)
+
+
+def value(mean: float, error: float = 0.0, var: float | None = None) -> Value:
+    return Value(float(mean), _around(float(mean), float(error)), var)
+
+
+def law(
+    mean: float, second: float, x: Floats, tail: Floats, error: float = 0.0, index: float = math.inf
+) -> Law:
+    """From two moments and the tail at rising points from 0. A repeated point marks an atom.
+
+    With a finite `index`, the tail goes on as that power.
+    """
+    if index < math.inf:
+        further = 2.0 ** (np.arange(1, 32 * min(50 / index, 400)) / 32)
+        x, tail = np.append(x, x[-1] * further), np.append(tail, tail[-1] * further**-index)
+    tail = np.minimum.accumulate(np.clip(tail, 0, 1))
+    weight = -np.diff(np.concatenate([[1.0], tail[:-1], [0.0]]))
+    kept = weight > 0
+    bins = Histogram(np.append(0.0, x[:-1])[kept], x[kept], weight[kept])
+    var = max(float(second - mean * mean), 0.0) if second < math.inf else math.inf
+    return Law(float(mean), _around(float(mean), float(error)), var, bins)
+
+
+def counts(tail: Floats) -> Law:
+    """The law of a whole number, from P(number > k) for k = 0, 1, …"""
+    k = np.arange(len(tail), dtype=np.float64)
+    steps = np.repeat(np.append(tail, 0.0), 2)[:-1]
+    points = np.repeat(np.append(k, len(k)), 2)[1:]
+    return law(tail.sum(), float((2 * k + 1) @ tail), points, steps)
+
+
+def table(rows: list[list[str]], left: int = 1) -> str:
+    """Aligned columns: the first `left` hold text, and the rest numbers."""
+    widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if i < left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )
+
+
+class Prediction:
+    """The figures of a `Result`, from theory.
+
+    A figure's `ci` is its mean ± the estimated numerical error. Asking for a figure, variance or
+    quantile that theory does not give raises `UnsupportedModel`; `hasattr` tells beforehand.
+
+    Attributes:
+        system: The system that was solved.
+        method: How, in a few words.
+        error: The largest estimated relative error of a mean; 0 for a closed form.
+        response_time: With `waiting_time` and `workload`: `.mean`, `.var`, `.quantile(q)` and
+            `.sf(x)`.
+        utilization: With `queue_length`, `wasted_work`, `loss_probability` and `throughput`:
+            `.mean`.
+    """
+
+    if TYPE_CHECKING:
+        response_time: Distribution
+        waiting_time: Distribution
+        workload: Distribution
+        queue_length: Distribution
+        utilization: Estimate
+        wasted_work: Estimate
+        loss_probability: Estimate
+        throughput: Estimate
+
+    def __init__(
+        self, system: System, method: str, figures: dict[str, Estimate], error: float = 0.0
+    ) -> None:
+        self.system, self.method, self.error = system, method, float(error)
+        lossless = {"loss_probability": value(0), "throughput": value(system._rate or 0)}
+        self.__dict__.update(lossless | figures)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in FIGURES:
+            raise NoFormula(f"theory gives no {name} for this system; use simulate")
+        raise AttributeError(f"a Prediction has no attribute {name!r}")
+
+    def _figures(self) -> dict[str, Estimate]:
+        return {name: self.__dict__[name] for name in FIGURES if name in self.__dict__}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as plain numbers, with the median and the 99th percentile of each law."""
+        content: dict[str, Any] = {"system": repr(self.system), "method": self.method}
+        content["error"] = self.error
+        for name, figure in self._figures().items():
+            content[name] = {"mean": figure.mean, "ci": list(figure.ci)}
+            if hasattr(figure, "var"):
+                content[name]["var"] = figure.var
+            if isinstance(figure, Distribution):
+                content[name]["quantiles"] = {str(q): figure.quantile(q) for q in (0.5, 0.99)}
+        return content
+
+    def __repr__(self) -> str:
+        rows = [["", "mean", "median", "99%"]]
+        for name, figure in self._figures().items():
+            quantiles = figure.quantile([0.5, 0.99]) if isinstance(figure, Distribution) else []
+            cells = [f"{figure.mean:.6g}", *(f"{x:.4g}" for x in quantiles), "", ""]
+            rows.append([name, *cells[:3]])
+        if not any(row[2] for row in rows[1:]):
+            rows = [row[:2] for row in rows]
+        accuracy = f", relative error about {self.error:.0e}" if self.error else ""
+        return f"{literal(self.system, brief=True)}\n{self.method}{accuracy}\n{table(rows)}"

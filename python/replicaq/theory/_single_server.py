@@ -1,0 +1,160 @@
+"""M/G/1 under each discipline, which is what a server sees under random dispatch."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._checks import Floats
+from .._model.system import System
+from .._simulation.figures import Distribution, Estimate, Interval
+from ._closed_forms import closed_form
+from ._model import (
+    Model,
+    check_sizes,
+    common_speed,
+    is_poisson,
+    load_of,
+    sizes_of,
+    unstable,
+    unsupported,
+)
+from ._prediction import Law, Prediction, value
+from ._sizes import Sizes, subdivide
+from ._solver import NotConverged
+from ._steady import steady_state
+
+# With one replica for each job, the orders by redundancy are first come, first served.
+_IN_ORDER = ("fcfs", "lrf", "mrf")
+
+
+def is_random(system: System) -> bool:
+    """Whether each job has one replica, at a random server."""
+    dispatch = system.policy._dispatch()
+    one = system.policy.d == 1 or system.servers == 1
+    return one and dispatch.first_patience == math.inf and dispatch.rule != "custom"
+
+
+def random_dispatch(system: System, solver: str, tolerance: float) -> Prediction:
+    """The figures of independent M/G/1 queues."""
+    speed, load = common_speed(system), load_of(system)
+    if not is_poisson(system):
+        raise unsupported(solver, "arrivals other than Poisson")
+    if system.job_types is not None or len(system._disciplines) > 1:
+        raise unsupported(solver, "random dispatch with job_types or mixed disciplines")
+    check_sizes(system, solver)
+    discipline = str(system._disciplines[0])
+    if speed is None:
+        return _unequal_speeds(system, solver, discipline)
+    if load >= 1:
+        raise unstable(load, 1.0)
+    model = sizes_of(system, speed)
+    figures = single_server(model, load, discipline, solver, tolerance)
+    return Prediction(system, f"M/G/1 under {discipline}", figures)
+
+
+def _unequal_speeds(system: System, solver: str, discipline: str) -> Prediction:
+    assert system.speeds is not None
+    speeds, counts = np.unique(system.speeds, return_counts=True)
+    load, typical = load_of(system), system._total_speed / system.servers
+    if load * typical >= speeds[0]:
+        raise unstable(load, speeds[0] / typical)
+    if len(speeds) > 1000:
+        raise unsupported(solver, "over 1,000 different speeds")
+    means: dict[str, float] = {}
+    for speed, count in zip(speeds.tolist(), counts.tolist(), strict=True):
+        figures = _formulas(sizes_of(system, speed), load * typical / speed, discipline, solver)
+        for name, figure in figures.items():
+            means[name] = means.get(name, 0.0) + figure.mean * count / system.servers
+    averaged: dict[str, Estimate] = {name: value(mean) for name, mean in means.items()}
+    return Prediction(system, f"M/G/1 under {discipline}, at each speed", averaged)
+
+
+def single_server(
+    model: Model, load: float, discipline: str, solver: str, tolerance: float
+) -> dict[str, Estimate]:
+    """Means and variances by formula, with the laws that follow from the workload's."""
+    figures = _formulas(model, load, discipline, solver)
+    try:
+        laws = closed_form(model, load) or steady_state(model, load, 1, tolerance)[0]
+    except NotConverged:
+        return figures
+    for name in laws if discipline in _IN_ORDER else ["workload"]:
+        if isinstance(computed := laws[name], Distribution):
+            mean, var = figures[name].mean, getattr(figures[name], "var", computed.var)
+            figures[name] = Law(mean, Interval(mean, mean), var, computed._histogram)
+    return figures
+
+
+def _formulas(model: Model, load: float, discipline: str, solver: str) -> dict[str, Estimate]:
+    first, second, third = (
+        math.prod(sizes.law._moment(k) / sizes.law.mean**k for sizes in model.factors)
+        for k in (1, 2, 3)
+    )
+    # In units of the mean size: Pollaczek and Khinchine's mean, and Takács's second moment.
+    idle, unit = 1 - load, model.mean * model.unit
+    wait = load * second / (2 * idle)
+    square = 2 * wait * wait + load * third / (3 * idle)
+
+    def figure(mean: float, square: float | None = None) -> Estimate:
+        var = None if square is None else square - mean * mean if square < math.inf else math.inf
+        return value(mean * unit, var=None if var is None else max(var, 0.0) * unit * unit)
+
+    figures = {"workload": figure(wait, square)}
+    if discipline in (*_IN_ORDER, "lcfs", "ros"):
+        square /= {"lcfs": idle, "ros": 1 - load / 2}.get(discipline, 1.0)
+        figures["waiting_time"] = figure(wait, square)
+        figures["response_time"] = figure(wait + first, square + 2 * wait + second)
+    elif discipline in ("ps", "plcfs"):
+        # Under plcfs a job stays for one busy period.
+        figures["response_time"] = figure(
+            1 / idle, None if discipline == "ps" else second / idle**3
+        )
+    else:
+        if len(model.factors) > 1:
+            raise unsupported(solver, f"{discipline} with slowdowns")
+        sizes = Sizes(model.factors[0].law, 1 / model.factors[0].law.mean)
+        coarse, fine = (_by_size(sizes, load, discipline, pieces) for pieces in (128, 256))
+        means = fine + (fine - coarse) / 3
+        figures["response_time"] = figure(means[0])
+        if discipline == "srpt":
+            figures["waiting_time"] = figure(means[1])
+    if discipline in ("ps", "plcfs", "las"):
+        figures["waiting_time"] = figure(0, 0)
+    return figures | {
+        "queue_length": value(load * figures["response_time"].mean / unit),
+        "utilization": value(load),
+        "wasted_work": value(0),
+    }
+
+
+def _by_size(sizes: Sizes, load: float, discipline: str, pieces: int) -> Floats:
+    """The mean response and waiting times under srpt or las, by Schrage and Miller's integrals."""
+    top = 2.0**160 if sizes.index < math.inf else sizes.reach
+    base = np.append(0.0, 2.0 ** np.arange(-40, math.log2(top) + 1))
+    knots = sizes.knots
+    if len(knots) <= 256:
+        base, knots = np.union1d(base, knots), np.empty(0)
+    edges = np.union1d(subdivide(base, pieces), knots)
+    width, (zeroth, first, _) = np.diff(edges), sizes.moments(edges)
+    # E[min(X, x)] and E[min(X, x)²] at each edge.
+    capped = np.append(0.0, np.cumsum(zeroth * width))
+    square = np.append(0.0, np.cumsum(2 * width * (edges[:-1] * zeroth + width * first)))
+    after, before = sizes.sf(edges * (1 + 1e-14)), sizes.sf(edges * (1 - 1e-14))
+    atoms, spread = before - after, after[:-1] - before[1:]
+
+    def mean(left: Floats, at: Floats, right: Floats) -> float:
+        """Of a function of the size, given just below, at and just above each edge."""
+        return float(atoms @ at + spread @ (right[:-1] + left[1:]) / 2)
+
+    if discipline == "las":
+        free = 1 - load * capped
+        delay = load * square / (2 * free**2) + edges * (1 / free - 1 / (1 - load))
+        return np.array([mean(delay, delay, delay) + 1 / (1 - load), 0.0])
+    # The capacity left by smaller jobs, and by those that are no larger.
+    smaller, no_larger = (1 - load * (capped - edges * tail) for tail in (before, after))
+    ahead = load * square / 2
+    wait = mean(ahead / smaller**2, ahead / (smaller * no_larger), ahead / no_larger**2)
+    slowed = (1 / no_larger[:-1] + 1 / smaller[1:]) / 2 - 1 / (1 - load)
+    return np.array([wait + float(zeroth * width @ slowed) + 1 / (1 - load), wait])

@@ -1,0 +1,161 @@
+"""The steady state by the cavity solver: refine the grid until every figure has settled."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import Floats
+from .._simulation.figures import Estimate
+from ._grid import first_grid
+from ._laws import Averages, Laws, Points
+from ._model import Model, unstable
+from ._prediction import law, value
+from ._sizes import subdivide
+from ._solver import (
+    Extrapolation,
+    NotConverged,
+    Shooter,
+    grids,
+    largest_load,
+    not_converged,
+)
+
+_LAWS = ("response_time", "waiting_time", "workload")
+_MOST_ATOMS = 4096
+# Only with so few idle servers can a coarse grid have a solution that the model lacks.
+_FEW_IDLE = 0.02
+
+
+def steady_state(
+    model: Model, load: float, servers: int, tolerance: float
+) -> tuple[dict[str, Estimate], float]:
+    """The figures by name, and their largest relative error."""
+    limit, indices = model.known_limit, model.tail_indices()
+    shooter = Shooter(model, load)
+    grid = first_grid(model, shooter.rate)
+    if indices["workload"] < math.inf and limit is not None:
+        # Near the limit, the tail becomes a pure power only later.
+        grid = replace(grid, reach=grid.reach / max(1 - load / limit, 1e-6))
+    series, coarser, error = Extrapolation(grid.aligned), None, math.inf
+    for on in grids(model, grid):
+        shot = shooter.solve(on)
+        if limit is None and (shot is None or shot.busy > 1 - _FEW_IDLE):
+            limit = _checked_limit(model, load)
+        if shot is None:
+            series = Extrapolation(grid.aligned)
+            continue
+        laws = Laws(shot)
+        best, errors = series.add(_measure(laws, indices, shooter.rate))
+        error = float(np.max(errors / _scales(best)))
+        if error <= tolerance and coarser is not None:
+            figures = _laws(laws, coarser, best, errors, indices)
+            return figures | _shares(model, load, servers, best, errors), error
+        coarser = laws
+    raise not_converged("the mean-field solver", error, tolerance, "simulate")
+
+
+def _checked_limit(model: Model, load: float) -> float:
+    try:
+        limit = largest_load(model, 1e-5)
+    except NotConverged:
+        limit = largest_load(model, 1e-3)
+    if load >= limit:
+        raise unstable(load, limit)
+    return limit
+
+
+def _measure(laws: Laws, indices: dict[str, float], rate: float) -> Floats:
+    """Two moments of each law, then the busy, wasted and lost shares."""
+    view, busy = Averages(laws.edges), laws.workload[0]
+    tails = (laws.response(view), view.of(laws.waiting), view.of(laws.workload))
+    moments = [laws.moments(tail, indices[name]) for name, tail in zip(_LAWS, tails, strict=True)]
+    return np.append(moments, [busy, 1 - rate * laws.useful_work() / busy, laws.loss])
+
+
+def _scales(values: Floats) -> Floats:
+    """What each error is measured against: the value, unless it is negligible."""
+    scales = np.abs(values) + 1e-300
+    scales[2:4] = np.maximum(scales[2:4], 0.01 * scales[0:2])
+    scales[7:] = np.maximum(scales[7:], [0.1, 0.001])
+    # Second moments weigh the coarse end of the grid, and are allowed a larger error.
+    scales[1:6:2] *= 10
+    return scales
+
+
+def _laws(
+    fine: Laws, coarse: Laws, best: Floats, errors: Floats, indices: dict[str, float]
+) -> dict[str, Estimate]:
+    model, unit = fine.model, fine.model.unit
+    edges = fine.edges[fine.edges <= coarse.edges[-1]]
+    costly = model.rule == "earliest" and model.needed > 1 and model.own is not None
+    x = subdivide(edges, 1 if costly else max(min(2048 // len(edges), 4), 2))
+    marked, probes = _with_atoms(x, fine)
+    figures: dict[str, Estimate] = {}
+    for i, name in enumerate(_LAWS):
+        if name == "response_time":
+            points, tails = marked, [on.response(Points(on.edges, probes)) for on in (fine, coarse)]
+        else:
+            nodes = [on.waiting if name == "waiting_time" else on.workload for on in (fine, coarse)]
+            points = x
+            tails = [Points(fine.edges, x).of(nodes[0]), Points(coarse.edges, x).of(nodes[1])]
+        tail = tails[0] + (tails[0] - tails[1]) / 3
+        index = indices[name]
+        mean = best[2 * i] * unit if index > 1 + 1e-9 else math.inf
+        second = best[2 * i + 1] * unit * unit if index > 2 + 1e-9 else math.inf
+        figures[name] = law(mean, second, points * unit, tail, errors[2 * i] * unit, index)
+    return figures
+
+
+def _with_atoms(x: Floats, laws: Laws) -> tuple[Floats, Floats]:
+    """`x` with the sizes' knots, and each atom twice; and where to evaluate a tail for each."""
+    on = laws.on
+    mixed = [
+        (weight * share, sizes)
+        for weight, table in [*on.classes, (1.0, on.others or on.lone)]
+        for share, sizes in table.mixed
+    ]
+    atoms = np.concatenate([sizes.atoms[0] for _, sizes in mixed])
+    masses = np.concatenate([weight * sizes.atoms[1] for weight, sizes in mixed])
+    atoms = np.unique(atoms[np.argsort(-masses)[:_MOST_ATOMS]])
+    atoms = atoms[(atoms > 0) & (atoms < x[-1])]
+    knots = mixed[-1][1].knots[:_MOST_ATOMS]
+    x = np.union1d(x, np.append(x[1] * 2.0 ** (np.arange(-80, 12) / 4), knots[knots < x[-1]]))
+    near = np.searchsorted(atoms, x * (1 + 1e-9)) > np.searchsorted(atoms, x * (1 - 1e-9))
+    points = np.concatenate([x[~near], atoms, atoms])
+    probes = np.concatenate([x[~near], atoms * (1 - 1e-13), atoms * (1 + 1e-13)])
+    order = np.argsort(probes)
+    return points[order], probes[order]
+
+
+def _shares(
+    model: Model, load: float, servers: int, best: Floats, errors: Floats
+) -> dict[str, Estimate]:
+    rate, (busy, wasted, loss) = load / model.mean, np.clip(best[6:], 0, 1)
+    total = servers * rate / model.unit
+    figures: dict[str, Estimate] = {
+        "utilization": value(load * model.copies) if model.copies else value(busy, errors[6]),
+        "wasted_work": value(wasted, errors[7]),
+        "loss_probability": value(loss, errors[8]),
+        "throughput": value(total * (1 - loss), total * errors[8]),
+    }
+    if model.copies == model.needed or model.d == 1:
+        figures["wasted_work"] = value(0)
+
+    # Little's law, where the replicas' stays follow from these figures.
+    indices = model.tail_indices()
+    if model.rule == "first_below" or (model.rule == "timed" and model.d == 1):
+        figure, copies, extra = 0, 1 - loss, 0.0
+    elif model.rule == "timed" and model.copies:
+        figure, copies, extra = 2, model.d, model.d * model.mean
+    elif (model.needed, model.delay, model.cuts[0], model.max_size) != (1, 0, math.inf, math.inf):
+        return figures
+    elif model.rule == "earliest":
+        figure, copies, extra = 1, model.d, model.mean
+    else:
+        figure, copies, extra = 0, model.d, 0.0
+    stay = best[2 * figure] if indices[_LAWS[figure]] > 1 + 1e-9 else math.inf
+    error = rate * copies * errors[2 * figure]
+    return figures | {"queue_length": value(rate * (copies * stay + extra), error)}

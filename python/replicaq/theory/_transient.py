@@ -1,0 +1,206 @@
+"""The limit's workload law over time, from empty."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Floats
+from .._model.system import System
+from .._model.value import literal
+from .._simulation.figures import Distribution, Estimate
+from ._grid import Discretized, first_grid
+from ._laws import interpolate
+from ._model import Model, check_system, load_of, model_of, unsupported
+from ._prediction import law, table, value
+from ._sizes import subdivide
+from ._solver import (
+    Extrapolation,
+    check_tolerance,
+    grids,
+    largest_load,
+    not_converged,
+    share_below,
+)
+
+_MOST_TIMES = 10_000
+# Products over all the steps on one grid: about half a minute.
+_MOST_WORK = 3e10
+_STEP_OVERHEAD = 1e5
+
+
+@dataclass(frozen=True)
+class Instant:
+    """One server of the limit at one time.
+
+    Attributes:
+        time: The time.
+        workload: The law of its workload.
+        utilization: The chance that it is busy.
+    """
+
+    time: float
+    workload: Distribution
+    utilization: Estimate
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Transient:
+    """The limit at several times. `transient[i]` has the figures at `times[i]`.
+
+    Attributes:
+        system: The system that was solved.
+        times: The times, in the order given.
+        workload: The law of one server's workload at each time.
+        utilization: The busy share at each time.
+        error: The largest estimated relative error of a mean.
+    """
+
+    system: System
+    times: Floats
+    workload: tuple[Distribution, ...]
+    utilization: tuple[Estimate, ...]
+    error: float
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, index: int) -> Instant:
+        return Instant(float(self.times[index]), self.workload[index], self.utilization[index])
+
+    def __iter__(self) -> Iterator[Instant]:
+        return (self[index] for index in range(len(self)))
+
+    def __repr__(self) -> str:
+        rows = [["time", "utilization", "workload", "99%"]]
+        for index in range(len(self)) if len(self) <= 20 else [*range(10), *range(-10, 0)]:
+            at = self[index]
+            numbers = (at.utilization.mean, at.workload.mean, at.workload.quantile(0.99))
+            rows += [["...", "", "", ""]] if index == -10 else []
+            rows.append([f"{at.time:g}", *(f"{number:.4g}" for number in numbers)])
+        heading = f"Mean field from empty, relative error about {self.error:.0e}"
+        return f"{literal(self.system, brief=True)}\n{heading}\n{table(rows, left=0)}"
+
+
+def transient(system: System, times: ArrayLike, *, tolerance: float = 1e-3) -> Transient:
+    """The workload law of the limit of many servers at each of `times`, starting empty.
+
+    Args:
+        system: A system with a load, which may be above the largest stable one.
+        times: One time or up to 10,000, in any order.
+        tolerance: The largest estimated relative error of a mean.
+
+    Raises:
+        UnsupportedModel: No solver covers the system.
+        NotConverged: The tolerance was not met on the finest grid.
+    """
+    load, tolerance = load_of(check_system(system)), check_tolerance(tolerance)
+    given = _checks.reals("times", [times] if np.isscalar(times) else times)
+    if len(given) > _MOST_TIMES:
+        raise ValueError(f"times has {len(given):,} entries; give at most {_MOST_TIMES:,}")
+    model = model_of(system, "transient")
+    if model.rule == "shortest_queue":
+        raise unsupported("transient", "JSQ", "simulate with snapshots")
+    stops, which = np.unique(given / model.unit, return_inverse=True)
+
+    rate, horizon = load / model.mean, float(stops[-1])
+    grid = first_grid(model, rate, finest=model.mean / 16)
+    if load * model.d > 1 and (excess := load / largest_load(model, 1e-2) - 1) > 0:
+        # The bulk of an overloaded system moves up, and must stay on narrow cells.
+        grid = first_grid(model, rate, excess * horizon / model.mean, model.mean / 16)
+    index = model.tail_indices()["workload"] + 1
+    if index < math.inf:
+        grid = replace(grid, reach=grid.reach + 64 * horizon)
+
+    series, coarser, error = Extrapolation(grid.aligned), None, math.inf
+    for on in grids(model, grid):
+        tails = _evolve(on, rate, stops, index)
+        if tails is None:
+            break
+        best, errors = series.add(np.array([_moments(on, tail, index) for tail in tails]))
+        # Early figures are small, and are measured against those of half a service time.
+        scales = np.maximum(np.abs(best), [load / 2, load * model.mean / 4, 0]) + 1e-300
+        error = float(np.max((errors / scales)[:, :2]))
+        if error <= tolerance and coarser is not None:
+            laws = [
+                _law(model, (on, tails[i]), (coarser[0], coarser[1][i]), best[i], errors[i], index)
+                for i in range(len(stops))
+            ]
+            busy = [value(min(best[i, 0], 1), errors[i, 0]) for i in which]
+            return Transient(system, given, tuple(laws[i] for i in which), tuple(busy), error)
+        coarser = on, tails
+    raise not_converged("the transient", error, tolerance, "earlier times or simulate")
+
+
+def _evolve(on: Discretized, rate: float, stops: Floats, index: float) -> list[Floats] | None:
+    """The tail at each stop, or None if that takes too long.
+
+    Workloads fall at unit speed, so in a step of one narrow cell the tail moves exactly one edge
+    down, and gains the crossings of that cell. Wider cells take an upwind difference.
+    """
+    grid, tail, tails = on.grid, np.zeros(on.least + 1), []
+    edges = grid.edges(on.least)
+    widths = np.diff(edges)
+
+    def gains(tail: Floats) -> Floats:
+        masses = tail[:-1] - tail[1:]
+        if on.model.rule == "first_below":
+            on.set_share_above(tail[0] - masses @ share_below(edges, on.model.cuts[0]))
+        return rate * on.cavity.crossings(tail[0], masses)
+
+    def moved(tail: Floats, gain: Floats, duration: float) -> Floats:
+        change = np.append(gain + (tail[1:] - tail[:-1]) / widths, 0.0)
+        if on.heavy:
+            change[-1] = change[-2] * (edges[-2] / edges[-1]) ** index
+        lean = (widths - max(duration, grid.step)) / (widths + np.append(widths[1:], widths[-1]))
+        change[:-1] += lean * (change[:-1] - change[1:])
+        return tail + duration * change
+
+    def step(tail: Floats, duration: float) -> Floats:
+        gain = gains(tail)
+        return moved(tail, (gain + gains(moved(tail, gain, duration))) / 2, duration)
+
+    steps, work, settled = 0, 0.0, False
+    for stop in stops.tolist():
+        while not settled and (steps + 1) * grid.step <= stop:
+            previous, tail = tail, step(tail, grid.step)
+            steps, work = steps + 1, work + 2 * on.work * len(tail) / on.least + _STEP_OVERHEAD
+            if work > _MOST_WORK or not abs(tail[0]) < 2:
+                return None
+            settled = np.abs(tail - previous) @ np.append(widths, 0) < 1e-9 * grid.step * tail[0]
+            if not on.heavy and tail[-2] > 1e-11 * tail[0]:
+                tail = np.append(tail, np.zeros(grid.window // 8))
+                edges = grid.edges(len(tail) - 1)
+                widths = np.diff(edges)
+        tails.append(tail if settled else step(tail, stop - steps * grid.step))
+    return tails
+
+
+def _moments(on: Discretized, tail: Floats, index: float) -> list[float]:
+    """The busy share, the mean and the second moment; 0 stands for an infinite one."""
+    edges = on.grid.edges(len(tail) - 1)
+    terms = np.diff(edges) * (tail[:-1] + tail[1:]) / 2
+    second = terms * (edges[:-1] + edges[1:])
+    square = second.sum() + on.beyond(second, index - 2) if index > 2 + 1e-9 else 0.0
+    return [tail[0], terms.sum() + on.beyond(terms, index - 1), square]
+
+
+def _law(
+    model: Model,
+    fine: tuple[Discretized, Floats],
+    coarse: tuple[Discretized, Floats],
+    best: Floats,
+    errors: Floats,
+    index: float,
+) -> Distribution:
+    edges = [on.grid.edges(len(tail) - 1) for on, tail in (fine, coarse)]
+    x = subdivide(edges[0][edges[0] <= edges[1][-1]], 2)
+    tail = (4 * interpolate(edges[0], fine[1], x) - interpolate(edges[1], coarse[1], x)) / 3
+    unit = model.unit
+    second = best[2] * unit * unit if index > 2 + 1e-9 else math.inf
+    return law(best[1] * unit, second, x * unit, tail, errors[1] * unit, index)
