@@ -39,6 +39,7 @@ from ._simulation.trace import Trace
 from ._version import __version__
 
 if _typing.TYPE_CHECKING:
+    from . import theory
     from ._independence.joint import DHSICResult, dhsic, dhsic_test
 
 __all__ = [
@@ -84,6 +85,7 @@ __all__ = [
     "__version__",
     "dhsic",
     "dhsic_test",
+    "theory",
 ]
 
 # Pickles name a class by its module, and must outlive moves between private modules.
@@ -93,6 +95,7 @@ for _public in list(globals().values()):
 
 # Public name -> the module that holds it, loaded on first use to keep the import quick.
 _LAZY: dict[str, str] = {
+    "theory": ".theory",
     "dhsic": "._independence.joint",
     "dhsic_test": "._independence.joint",
     "DHSICResult": "._independence.joint",

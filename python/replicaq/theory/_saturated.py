@@ -63,7 +63,7 @@ def _two_spare_servers(servers: int) -> float:
         (fresh, fill[:, 0], overlap),
         (fresh, two, 1 - overlap - 1 / pairs),
     ]
-    source, target = (np.concatenate([move[side].ravel() for move in moves]) for side in (0, 1))
+    source, target = (np.concatenate([np.ravel(move[side]) for move in moves]) for side in (0, 1))
     chance = np.concatenate([np.full(move[0].size, move[2]) for move in moves])
     count = fresh.max() + 1
     balance = (identity(count) - coo_array((chance, (target, source)), (count, count))).tocsc()

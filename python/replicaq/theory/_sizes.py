@@ -177,11 +177,11 @@ class Sizes:
         if self.index < math.inf:
             work = points * tail
             far = 2.0**12 * max(float(points[work.argmax()]), float(self.knots.max(initial=0)))
-            counts = (work > 1e-5 * work.max()) | (points < far)
+            kept = (work > 1e-5 * work.max()) | (points < far)
         else:
             weight = (points / points[len(points) // 2]) ** 3 * tail
-            counts = (weight > 1e-9 * weight.max()) | (points * tail > 1e-13 * (points @ tail))
-        return 1.5 * float(points[counts].max(initial=points[0]))
+            kept = (weight > 1e-9 * weight.max()) | (points * tail > 1e-13 * (points @ tail))
+        return 1.5 * float(np.max(points * kept))
 
     def moments(self, edges: Floats, start: float = 0.0) -> Floats:
         """The integrals of sf(x − `start`) × (1, y, y²) for y from 0 to 1 across each cell.
