@@ -1,0 +1,47 @@
+include_directories(${CMAKE_CURRENT_SOURCE_DIR})
+add_compile_options(${REPLICAQ_WARNINGS})
+
+pybind11_add_module(_core NO_EXTRAS
+  event/calendar.cpp
+  event/engine.cpp
+  measure/ledger.cpp
+  model/source.cpp
+  random/law.cpp
+  run/run.cpp
+  simd/dispatch.cpp
+  workload/dispatch.cpp
+  workload/engine.cpp
+)
+install(TARGETS _core DESTINATION replicaq)
+
+# pybind11 is slow to compile and runs nothing hot, so it is parsed once and barely optimized.
+add_library(bindings OBJECT
+  bindings/module.cpp
+  bindings/random.cpp
+  bindings/run.cpp
+  bindings/setup.cpp
+)
+set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_options(bindings PRIVATE -O1)
+target_link_libraries(bindings PRIVATE pybind11::module)
+target_link_libraries(_core PRIVATE bindings)
+
+# Only the kernels are built with wider instructions; simd/dispatch.cpp chooses at import.
+function(add_kernels name)
+  add_library(kernels_${name} OBJECT simd/kernels.cpp)
+  target_compile_definitions(kernels_${name} PRIVATE
+    REPLICAQ_KERNELS=${name}_kernels REPLICAQ_KERNELS_NAME="${name}")
+  target_compile_options(kernels_${name} PRIVATE ${ARGN})
+  target_link_libraries(_core PRIVATE kernels_${name})
+endfunction()
+
+add_kernels(portable)
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" REPLICAQ_X86)
+if(REPLICAQ_X86)
+  add_kernels(avx2 -mavx2)
+  add_kernels(avx512 -mavx512f -mavx512dq -mavx512vl)
+  # GCC 12 warns about its own AVX-512 headers.
+  target_compile_options(kernels_avx512 PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+  target_compile_definitions(_core PRIVATE REPLICAQ_X86_KERNELS)
+endif()

@@ -35,6 +35,11 @@ from ._model.policies import (
 )
 from ._model.system import JobType, Priority, Slowdown, System
 from ._simulation.figures import Distribution, Estimate
+from ._simulation.hypergraph import Hypergraph
+from ._simulation.result import Result, TypeFigures
+from ._simulation.simulate import simulate
+from ._simulation.snapshots import Snapshots
+from ._simulation.stepping import Simulation
 from ._simulation.trace import Trace
 from ._version import __version__
 
@@ -61,6 +66,7 @@ __all__ = [
     "Gamma",
     "Hedged",
     "HyperExponential",
+    "Hypergraph",
     "JobType",
     "LogNormal",
     "Mixture",
@@ -72,19 +78,24 @@ __all__ = [
     "Redundancy",
     "ReplicaqWarning",
     "ReplicateSmall",
+    "Result",
     "ScaledBernoulli",
     "ShiftedExponential",
+    "Simulation",
     "Slowdown",
+    "Snapshots",
     "System",
     "Threshold",
     "TimedReplicas",
     "Trace",
+    "TypeFigures",
     "Uniform",
     "UnsupportedModel",
     "Weibull",
     "__version__",
     "dhsic",
     "dhsic_test",
+    "simulate",
     "theory",
 ]
 

@@ -32,7 +32,7 @@ _TEXTS = {
 }
 
 
-class Number(click.ParamType):
+class Number(click.ParamType):  # type: ignore[type-arg]
     """10000, 10_000, 1e4 or 0.5. The library checks the range."""
 
     name = "number"

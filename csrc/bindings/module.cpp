@@ -1,0 +1,9 @@
+#include "bindings/bindings.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace replicaq::bindings;
+  module.doc() = "The engines. Private: arguments are trusted to have been checked in Python.";
+  register_random(module);
+  register_setup(module);
+  register_run(module);
+}

@@ -1,0 +1,54 @@
+// Size laws and the choice of instruction set.
+#include <algorithm>
+#include <array>
+#include <cstdlib>
+#include <string>
+
+#include "bindings/bindings.hpp"
+
+namespace replicaq::bindings {
+
+Law to_law(const py::handle& sampler) {
+  std::vector<Law> parts;
+  for (const py::handle part : sampler.attr("parts")) parts.push_back(to_law(part));
+  return {sampler.attr("kind").cast<std::string>(),   to_vector<double>(sampler.attr("parameters")),
+          to_vector<double>(sampler.attr("weights")), std::move(parts),
+          sampler.attr("scale").cast<double>(),       sampler.attr("shift").cast<double>()};
+}
+
+StreamKey to_key(const py::int_& seed, std::uint64_t replication) {
+  return {PyLong_AsUnsignedLongLongMask(seed.ptr()), (seed >> py::int_(64)).cast<std::uint64_t>(),
+          replication};
+}
+
+namespace {
+
+py::array_t<double> sample(const py::handle& sampler, py::ssize_t n, const py::int_& seed) {
+  const Law law = to_law(sampler);
+  Stream stream = make_stream(to_key(seed, 0), Purpose::kSizes);
+  py::array_t<double> values(n);
+  std::array<double, kBlockRoom> block{};
+  for (py::ssize_t first = 0; first < n; first += kBlock) {
+    law.fill(stream, block.data(), kBlock);
+    std::copy_n(block.data(), std::min<py::ssize_t>(kBlock, n - first), values.mutable_data(first));
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  }
+  return values;
+}
+
+}  // namespace
+
+void register_random(py::module_& module) {
+  const char* forced = std::getenv("REPLICAQ_ISA");  // NOLINT(concurrency-mt-unsafe)
+  if (forced != nullptr && *forced != '\0' && !use_instruction_set(forced)) {
+    throw py::import_error(std::string("REPLICAQ_ISA='") + forced +
+                           "' is unknown or cannot run on this processor; unset it, or give "
+                           "'portable', 'avx2' or 'avx512', up to '" +
+                           kernels().name + "'");
+  }
+  module.def("instruction_set", [] { return kernels().name; });
+  module.def("use_instruction_set", &use_instruction_set, py::arg("name"));
+  module.def("sample", &sample, py::arg("sampler"), py::arg("n"), py::arg("seed"));
+}
+
+}  // namespace replicaq::bindings

@@ -1,0 +1,124 @@
+// One replication, and its tally as numpy arrays; see replicaq._simulation.tally.
+#include "run/run.hpp"
+
+#include <array>
+
+#include "bindings/bindings.hpp"
+
+namespace replicaq::bindings {
+
+namespace {
+
+// Rows of (epoch, law, bin, weight).
+using HistogramRows = std::vector<std::array<double, 4>>;
+
+HistogramRows histogram_rows(const std::vector<Epoch>& epochs) {
+  HistogramRows rows;
+  for (const Epoch& epoch : epochs) {
+    double law = 0;
+    const auto add = [&](const Histogram& histogram) {
+      histogram.for_each([&](std::uint64_t bin, double weight) {
+        rows.push_back({epoch.tick, law, static_cast<double>(bin), weight});
+      });
+      ++law;
+    };
+    for (const Histogram* each :
+         {&epoch.response, &epoch.waiting, &epoch.workload, &epoch.queue_length}) {
+      add(*each);
+    }
+    for (const Histogram& each : epoch.response_by_type) add(each);
+  }
+  return rows;
+}
+
+// The records are moved out, so this is the last use of the run.
+py::dict tally(const Run& run) {
+  Engine& engine = run.engine();
+  const Ledger& ledger = engine.ledger;
+  std::vector<std::array<double, 5>> marks;
+  std::vector<double> server_busy;
+  const auto mark = [&](double tick, const Carry& carry, double fastest, double slowest) {
+    marks.push_back({tick, carry.busy, carry.area, fastest, slowest});
+    server_busy.insert(server_busy.end(), carry.server_busy.begin(), carry.server_busy.end());
+  };
+  for (const Epoch& epoch : ledger.epochs())
+    mark(epoch.tick, epoch.carry, epoch.fastest, epoch.slowest);
+  mark(kInfinity, ledger.final_carry(), kNever, 0);
+  HistogramRows histograms = histogram_rows(ledger.epochs());
+
+  Records& records = engine.records;
+  py::dict out;
+  out["batches"] = copy_as<double>(ledger.batches(engine.now));
+  out["type_batches"] = copy_as<double>(ledger.type_batches());
+  out["marks"] = copy_as<double>(marks);
+  out["server_busy"] = move_as<double>(server_busy);
+  out["histograms"] = move_as<double>(histograms);
+  out["jobs"] = move_as<std::uint8_t>(records.jobs);
+  out["replicas"] = move_as<std::uint8_t>(records.replicas);
+  out["members"] = move_as<std::uint8_t>(records.members);
+  out["queue_length"] = move_as<std::int64_t>(records.queue_length);
+  out["workload"] = move_as<double>(records.workload);
+  out["snapshots"] = records.snapshots;
+  out["whole_snapshots"] = std::min(records.whole_snapshots, records.snapshots);
+  out["cut_short"] = engine.cut_short;
+  out["crowded"] = run.crowded();
+  out["queues_sampled"] = run.queues_sampled();
+  return out;
+}
+
+py::array_t<double> batches(const Run& run) {
+  // Pending sums are left out: entering them now would change how later ones round.
+  return copy_as<double>(run.engine().ledger.batches(run.engine().now));
+}
+
+py::tuple inspect(const Run& run) {
+  const std::uint32_t servers = run.setup().model.servers;
+  py::array_t<std::int64_t> queue_length(servers);
+  py::array_t<double> workload(servers);
+  run.engine().inspect({queue_length.mutable_data(), servers}, {workload.mutable_data(), servers});
+  return py::make_tuple(queue_length, workload);
+}
+
+const char* advance(Run& run, double time, std::uint64_t jobs, double seconds) {
+  constexpr std::array kNames{"paused", "reached", "counted", "drained", "crowded", "log_full"};
+  return kNames[static_cast<int>(run.advance(time, jobs, seconds))];
+}
+
+}  // namespace
+
+void register_run(py::module_& module) {
+  using Unlocked = py::call_guard<py::gil_scoped_release>;
+  py::class_<Run>(module, "Run")
+      .def(py::init([](std::shared_ptr<Setup> setup, const py::int_& seed, std::uint64_t index) {
+             const StreamKey key = to_key(seed, index);
+             const py::gil_scoped_release unlocked;
+             return std::make_unique<Run>(std::move(setup), key);
+           }),
+           py::arg("setup"), py::arg("seed"), py::arg("replication"), py::keep_alive<1, 2>())
+      .def(
+          "copy", [](const Run& run) { return std::make_unique<Run>(run); }, py::keep_alive<0, 1>())
+      .def("advance", &advance, py::arg("time"), py::arg("jobs"), py::arg("seconds"), Unlocked())
+      .def("finish", &Run::finish, py::arg("extra"), py::arg("seconds"), Unlocked())
+      .def_property_readonly("now", &Run::horizon)
+      .def_property_readonly("arrivals", &Run::arrivals)
+      .def_property_readonly("ticks", [](const Run& run) { return run.engine().ledger.ticks(); })
+      .def("batches", &batches)
+      .def("inspect", &inspect)
+      .def("tally", &tally)
+      .def("save",
+           [](Run& run) {
+             Archive archive;
+             archive(run);
+             return py::bytes(archive.written());
+           })
+      .def(
+          "restore",
+          [](Run& run, const py::bytes& state) {
+            Archive archive{std::string_view(state)};
+            archive(run);
+            archive.expect_end();
+          },
+          py::arg("state"));
+}
+
+}  // namespace replicaq::bindings

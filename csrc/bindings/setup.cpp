@@ -1,0 +1,134 @@
+// From the plain values of replicaq._simulation.setup to a Setup.
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <string>
+
+#include "bindings/bindings.hpp"
+#include "run/run.hpp"
+
+namespace replicaq::bindings {
+
+namespace {
+
+template <class Enum, std::size_t kCount>
+Enum to_enum(const py::handle& name, const std::array<const char*, kCount>& names) {
+  const auto found = std::ranges::find(names, name.cast<std::string>());
+  if (found == names.end()) throw py::value_error("unknown name");
+  return static_cast<Enum>(found - names.begin());
+}
+
+// The array must outlive the span, so it must need no conversion.
+template <class T>
+std::span<const T> borrow(const py::handle& values) {
+  if (!py::isinstance<py::array_t<T, py::array::c_style>>(values))
+    throw py::type_error("bad array");
+  const auto array = py::reinterpret_borrow<py::array_t<T>>(values);
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+// `route` is borrowed too: the engines may copy and destroy the model without the GIL.
+Route to_route(const py::handle route) {
+  return [route](std::span<const std::int64_t> lengths, std::span<const double> workloads) {
+    const py::gil_scoped_acquire gil;
+    return route(py::array_t<std::int64_t>(std::ssize(lengths), lengths.data()),
+                 py::array_t<double>(std::ssize(workloads), workloads.data()))
+        .cast<std::vector<std::uint32_t>>();
+  };
+}
+
+void read_policy(const py::handle& dispatch, Model& model) {
+  const auto number = [&](const char* name) { return dispatch.attr(name).cast<double>(); };
+  if (dispatch.attr("route").is_none()) {
+    model.rule = make_rule(dispatch.attr("rule").cast<std::string>(), number("parameter"));
+  } else {
+    model.route = to_route(dispatch.attr("route"));
+  }
+  const auto cancel = dispatch.attr("cancel").cast<std::string>();
+  model.cancellation = {.needed = dispatch.attr("needed").cast<std::uint32_t>(),
+                        .on_start = cancel == "start",
+                        .delay = cancel == "complete" ? number("cancel_delay") : kInfinity,
+                        .cost = number("cancel_cost"),
+                        .first_patience = number("first_patience"),
+                        .other_patience = number("other_patience")};
+  model.hedged = !dispatch.attr("hedge_delay").is_none();
+  if (model.hedged) model.hedge_delay = number("hedge_delay");
+}
+
+void read_jobs(const py::dict& spec, Model& model) {
+  model.gaps = to_law(spec["gaps"]);
+  model.slotted = spec["slotted"].cast<bool>();
+  model.service = to_law(spec["service"]);
+  model.replicas = to_enum<Replicas>(spec["replicas"], std::array{"iid", "identical", "slowdown"});
+  if (model.replicas == Replicas::kSlowdown) model.slowdown = to_law(spec["slowdown"]);
+  if (spec.contains("trace_times")) {
+    model.trace = {borrow<double>(spec["trace_times"]), borrow<double>(spec["trace_sizes"]),
+                   borrow<std::int64_t>(spec["trace_servers"]), spec["stretch"].cast<double>()};
+  }
+  if (spec.contains("type_first")) {
+    model.types = {
+        Alias(to_vector<double>(spec["type_shares"])), to_vector<std::uint32_t>(spec["type_first"]),
+        to_vector<std::uint32_t>(spec["type_servers"]), to_vector<double>(spec["type_speeds"])};
+  }
+}
+
+void read_servers(const py::dict& spec, Model& model) {
+  constexpr std::array kDisciplines{"fcfs",  "lcfs", "ros", "ps",  "las",
+                                    "plcfs", "srpt", "lrf", "mrf", "priority"};
+  model.servers = spec["servers"].cast<std::uint32_t>();
+  model.speeds = to_vector<double>(spec["speeds"]);
+  model.initial = to_vector<double>(spec["initial"]);
+  model.order_of = to_vector<std::uint32_t>(spec["order_of"]);
+  for (const py::handle order : spec["orders"]) {
+    model.orders.push_back({to_enum<Discipline>(order[py::int_(0)], kDisciplines),
+                            to_vector<std::uint32_t>(order[py::int_(1)])});
+  }
+}
+
+Options to_options(const py::dict& spec, std::uint32_t servers) {
+  Options options{.origin = spec["origin"].cast<double>(),
+                  .find_warmup = spec["find_warmup"].cast<bool>(),
+                  .batch_width = spec["batch_width"].cast<double>(),
+                  .sampled_servers = spec["sampled_servers"].cast<std::uint32_t>(),
+                  .by_server = spec["by_server"].cast<bool>(),
+                  .laws_by_type = spec["laws_by_type"].cast<bool>(),
+                  .log_jobs = spec["log_jobs"].cast<bool>(),
+                  .log_replicas = spec["log_replicas"].cast<bool>(),
+                  .stepped = spec["stepped"].cast<bool>(),
+                  .snapshot_times = to_vector<double>(spec["snapshot_times"]),
+                  .watched = to_vector<std::uint32_t>(spec["watched"]),
+                  .column = {},
+                  .most_members = spec["most_members"].cast<std::uint64_t>(),
+                  .most_live = spec["most_live"].cast<std::uint64_t>(),
+                  .most_logged = spec["most_logged"].cast<std::uint64_t>()};
+  if (!options.watched.empty()) options.column.assign(servers, kNone);
+  for (std::uint32_t i = 0; i < options.watched.size(); ++i) {
+    options.column.at(options.watched[i]) = i;
+  }
+  return options;
+}
+
+std::shared_ptr<Setup> to_setup(const py::dict& spec) {
+  auto setup = std::make_shared<Setup>();
+  Model& model = setup->model;
+  read_policy(spec["dispatch"], model);
+  read_jobs(spec, model);
+  read_servers(spec, model);
+  model.candidates = spec["candidates"].cast<std::uint32_t>();
+  model.rate = spec["rate"].cast<double>();
+  model.service_time = spec["service_time"].cast<double>();
+  setup->options = to_options(spec, model.servers);
+  setup->event_engine = spec["event_engine"].cast<bool>();
+  return setup;
+}
+
+}  // namespace
+
+void register_setup(py::module_& module) {
+  py::class_<Setup, std::shared_ptr<Setup>>(module, "Setup")
+      .def(py::init(&to_setup), py::arg("spec"), py::keep_alive<1, 2>());
+}
+
+}  // namespace replicaq::bindings

@@ -1,0 +1,98 @@
+#include "event/calendar.hpp"
+
+#include <bit>
+
+namespace replicaq {
+
+namespace {
+
+constexpr auto kLater = [](const Calendar::Entry& a, const Calendar::Entry& b) { return b < a; };
+
+}  // namespace
+
+// A bucket spans a small share of a service time, so that few entries land in the open one, and
+// the wheel spans 16 service times or more.
+Calendar::Calendar(const Model& model) {
+  const double busy = std::min<double>(model.rate * model.service_time, model.servers);
+  if (busy < 32) return;
+  const double per_service = std::max(std::min(busy / 4, 64.0), busy / 256);
+  ticks_per_time_ = per_service / model.service_time;
+  buckets_.resize(std::bit_ceil(static_cast<std::size_t>(16 * per_service)));
+  open_up_to(0);
+}
+
+void Calendar::open_up_to(double tick) {
+  unopened_ = tick;
+  // Past 2^52 ticks cannot be told apart, and everything goes to the heap.
+  beyond_ = earlier(tick + static_cast<double>(buckets_.size()), 0x1p52);
+}
+
+void Calendar::push_heap(double time, std::uint32_t server) {
+  heap_.push_back({time, server, 0});
+  std::ranges::push_heap(heap_, kLater);
+  heap_time_ = heap_.front().time;
+}
+
+std::uint32_t Calendar::pop_heap() {
+  const std::uint32_t server = heap_.front().server;
+  std::ranges::pop_heap(heap_, kLater);
+  heap_.pop_back();
+  heap_time_ = heap_.empty() ? kInfinity : heap_.front().time;
+  return server;
+}
+
+void Calendar::rebuild_heap() {
+  std::ranges::make_heap(heap_, kLater);
+  heap_time_ = heap_.empty() ? kInfinity : heap_.front().time;
+  heap_limit_ = 2 * heap_.size() + 1024;
+}
+
+void Calendar::grow(Bucket& bucket) {
+  if (spare_chunks_.empty()) {
+    spare_chunks_.push_back(chunks_.size());
+    chunks_.emplace_back();
+    earlier_chunk_.emplace_back();
+  }
+  earlier_chunk_[spare_chunks_.back()] = bucket.last;
+  bucket.last = spare_chunks_.back();
+  spare_chunks_.pop_back();
+}
+
+// A counting sort into more cells than entries leaves little for insertion to do.
+void Calendar::sort_due(double tick) {
+  constexpr std::uint32_t kCrowdedCell = 24;
+  const std::span<Entry> entries(unsorted_.data(), collected_);
+  const std::size_t cells = 4 * entries.size();
+  const double scale = ticks_per_time_;
+  const auto width = static_cast<double>(cells);
+  cell_ends_.assign(cells + 2, 0);
+  std::uint32_t* const ends = cell_ends_.data();
+  std::uint32_t fullest = 0;
+  for (Entry& entry : entries) {
+    entry.cell = static_cast<std::uint32_t>((entry.time * scale - tick) * width);
+    fullest = std::max(fullest, ++ends[entry.cell + 1]);
+  }
+  for (std::uint32_t cell = 1, sum = 0; cell <= cells; ++cell) ends[cell] = sum += ends[cell];
+  due_.resize(entries.size() + 1);
+  Entry* const due = due_.data();
+  for (const Entry& entry : entries) due[ends[entry.cell]++] = entry;
+  if (fullest > kCrowdedCell) {
+    std::sort(due, due + entries.size());
+  } else {
+    for (std::size_t i = 1; i < entries.size(); ++i) {
+      if (due[i].time > due[i - 1].time) [[likely]] {
+        continue;
+      }
+      for (std::size_t k = i; k > 0 && due[k] < due[k - 1]; --k) std::swap(due[k], due[k - 1]);
+    }
+  }
+  due_.back() = {kInfinity, kNone, 0};
+  cursor_ = 0;
+}
+
+void Calendar::serialize(Archive& archive) {
+  archive(unopened_, beyond_, buckets_, chunks_, earlier_chunk_, spare_chunks_, in_wheel_, due_,
+          cursor_, heap_, heap_time_, heap_limit_);
+}
+
+}  // namespace replicaq

@@ -1,0 +1,154 @@
+// Future events of servers, given out by time and then by server.
+//
+// Most entries are appended to a bucket of a timing wheel, in O(1), and a bucket is sorted when
+// its turn comes. Entries too near or too far for the wheel go to a binary heap, so no pattern of
+// times costs more than O(log n). An entry is never removed early: its owner says which are stale.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "model/model.hpp"
+#include "support/archive.hpp"
+#include "support/buffer.hpp"
+
+namespace replicaq {
+
+class Calendar {
+ public:
+  struct Entry {
+    double time;
+    std::uint32_t server;
+    std::uint32_t cell;  // where it sorts within its bucket
+
+    bool operator<(const Entry& other) const {
+      return time < other.time || (time == other.time && server < other.server);
+    }
+  };
+
+  Calendar() = default;
+  explicit Calendar(const Model& model);
+
+  [[nodiscard]] std::size_t size() const {
+    return in_wheel_ + heap_.size() + (due_.size() - 1 - cursor_);
+  }
+
+  [[gnu::always_inline]] void push(double time, std::uint32_t server) {
+    const double tick = time * ticks_per_time_;
+    if (tick < unopened_ || tick >= beyond_) [[unlikely]] {
+      push_heap(time, server);
+      return;
+    }
+    Bucket& bucket = buckets_[static_cast<std::int64_t>(tick) & (buckets_.size() - 1)];
+    if (bucket.count % kChunk == 0) grow(bucket);
+    chunks_[bucket.last][bucket.count++ % kChunk] = {time, server, 0};
+    ++in_wheel_;
+  }
+
+  // The time of the first entry if that is at most `limit`; otherwise some later time.
+  // Entries that fail `current` may be dropped. `opened` sees each bucket, for prefetching.
+  template <class Current, class Opened>
+  [[gnu::always_inline]] double next_time(double limit, Current current, Opened opened) {
+    if (due_[cursor_].time == kInfinity) [[unlikely]] {
+      if (turn_wheel(limit, current)) opened(std::span(due_).first(due_.size() - 1));
+    }
+    return earlier(due_[cursor_].time, heap_time_);
+  }
+  template <class Current>
+  [[gnu::always_inline]] double next_time(double limit, Current current) {
+    return next_time(limit, current, [](std::span<const Entry>) {});
+  }
+
+  // Removes the entry that next_time() found, and returns its server.
+  [[gnu::always_inline]] std::uint32_t pop() {
+    if (heap_time_ <= due_[cursor_].time && heap_.front() < due_[cursor_]) [[unlikely]] {
+      return pop_heap();
+    }
+    return due_[cursor_++].server;
+  }
+
+  void serialize(Archive& archive);
+
+ private:
+  static constexpr std::uint32_t kChunk = 32;
+  using Chunk = std::array<Entry, kChunk>;
+  struct Bucket {
+    std::uint32_t last = kNone;  // chunks are linked backwards through `earlier_chunk_`
+    std::uint32_t count = 0;
+  };
+
+  void push_heap(double time, std::uint32_t server);
+  std::uint32_t pop_heap();
+  void rebuild_heap();
+  void grow(Bucket& bucket);
+  void open_up_to(double tick);
+  void sort_due(double tick);
+
+  // Opens buckets until one has a current entry, but none that starts after `limit`.
+  template <class Current>
+  [[gnu::noinline]] bool turn_wheel(double limit, Current current) {
+    if (heap_.size() > heap_limit_) {
+      std::erase_if(heap_, [&](const Entry& entry) { return !current(entry); });
+      rebuild_heap();
+    }
+    if (buckets_.empty()) return false;
+    const double last = earlier(limit, heap_time_) * ticks_per_time_;
+    while (unopened_ <= last) {
+      if (in_wheel_ == 0) {
+        if (last < kInfinity) open_up_to(std::floor(last) + 1);
+        return false;
+      }
+      const double tick = unopened_;
+      open_up_to(tick + 1);
+      Bucket& bucket = buckets_[static_cast<std::int64_t>(tick) & (buckets_.size() - 1)];
+      if (bucket.count == 0) continue;
+      collect(bucket, current);
+      if (collected_ == 0) continue;
+      sort_due(tick);
+      return true;
+    }
+    return false;
+  }
+
+  // Dropping stale entries here takes no branch, and their cache misses overlap.
+  template <class Current>
+  void collect(Bucket& bucket, Current current) {
+    if (unsorted_.size() < bucket.count) unsorted_.resize(bucket.count);
+    Entry* kept = unsorted_.data();
+    std::uint32_t filled = (bucket.count - 1) % kChunk + 1;
+    for (std::uint32_t chunk = bucket.last; chunk != kNone; chunk = earlier_chunk_[chunk]) {
+      for (const Entry& entry : std::span(chunks_[chunk]).first(filled)) {
+        *kept = entry;
+        kept += static_cast<int>(current(entry));
+      }
+      spare_chunks_.push_back(chunk);
+      filled = kChunk;
+    }
+    collected_ = kept - unsorted_.data();
+    in_wheel_ -= bucket.count;
+    bucket = {};
+  }
+
+  double ticks_per_time_ = 0;
+  double unopened_ = 0, beyond_ = 0;  // the wheel holds the ticks in [unopened_, beyond_)
+  std::vector<Bucket> buckets_;       // a power of two of them, or none for a small system
+  Buffer<Chunk> chunks_;
+  std::vector<std::uint32_t> earlier_chunk_, spare_chunks_;
+  std::uint64_t in_wheel_ = 0;
+
+  std::vector<Entry> due_{{kInfinity, kNone, 0}};  // the open bucket, sorted, and an end mark
+  std::uint64_t cursor_ = 0;
+  std::vector<Entry> heap_;
+  double heap_time_ = kInfinity;
+  std::uint64_t heap_limit_ = 1024;  // stale entries are cleared out past this
+
+  std::vector<Entry> unsorted_;
+  std::size_t collected_ = 0;
+  std::vector<std::uint32_t> cell_ends_;
+};
+
+}  // namespace replicaq

@@ -1,0 +1,92 @@
+// Pairing heaps of replicas (Fredman, Sedgewick, Sleator and Tarjan). They are intrusive, merge in
+// O(1), and remove any member in amortized O(log n). A heap is named by its root, or kNone.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "event/hyperedges.hpp"
+
+namespace replicaq {
+
+class PairingHeaps {
+ public:
+  explicit PairingHeaps(Hyperedges& live)
+      : replicas_(live.replicas.data()), ranks_(live.ranks.data()) {}
+
+  [[nodiscard]] bool before(std::uint32_t a, std::uint32_t b) const {
+    const Rank& x = ranks_[a];
+    const Rank& y = ranks_[b];
+    return x.key == y.key ? x.order < y.order : x.key < y.key;
+  }
+
+  [[nodiscard]] std::uint32_t merge(std::uint32_t a, std::uint32_t b) const {
+    if (a == kNone) return b;
+    return b == kNone ? a : link(a, b);
+  }
+
+  [[nodiscard]] std::uint32_t insert(std::uint32_t root, std::uint32_t replica) const {
+    ranks_[replica].child = kNone;
+    return root == kNone ? replica : link(root, replica);
+  }
+
+  [[nodiscard]] std::uint32_t remove(std::uint32_t root, std::uint32_t replica) const {
+    const std::uint32_t rest = combine(ranks_[replica].child);
+    if (replica == root) return rest;
+    const std::uint32_t previous = replicas_[replica].previous;
+    const std::uint32_t next = replicas_[replica].next;
+    (ranks_[previous].child == replica ? ranks_[previous].child : replicas_[previous].next) = next;
+    if (next != kNone) replicas_[next].previous = previous;
+    return merge(root, rest);
+  }
+
+  // Appends every member, in no order.
+  void list(std::uint32_t root, std::vector<std::uint32_t>& members) const {
+    if (root == kNone) return;
+    members.push_back(root);
+    for (std::size_t i = members.size() - 1; i < members.size(); ++i) {
+      for (std::uint32_t r = ranks_[members[i]].child; r != kNone; r = replicas_[r].next) {
+        members.push_back(r);
+      }
+    }
+  }
+
+ private:
+  // A root's own links mean nothing.
+  [[nodiscard]] std::uint32_t link(std::uint32_t a, std::uint32_t b) const {
+    const std::uint32_t top = select(before(a, b), a, b);
+    const std::uint32_t under = a ^ b ^ top;
+    const std::uint32_t sibling = ranks_[top].child;
+    replicas_[under].next = sibling;
+    replicas_[select(sibling == kNone, top, sibling)].previous = under;
+    replicas_[under].previous = top;
+    ranks_[top].child = under;
+    return top;
+  }
+
+  // Pairs the siblings from the left, and then folds the pairs from the right.
+  [[nodiscard]] std::uint32_t combine(std::uint32_t first) const {
+    if (first == kNone || replicas_[first].next == kNone) return first;
+    std::uint32_t pairs = kNone;
+    while (first != kNone) {
+      const std::uint32_t second = replicas_[first].next;
+      const std::uint32_t rest = second == kNone ? kNone : replicas_[second].next;
+      const std::uint32_t pair = merge(first, second);
+      replicas_[pair].next = pairs;
+      pairs = pair;
+      first = rest;
+    }
+    std::uint32_t root = pairs;
+    for (pairs = replicas_[root].next; pairs != kNone;) {
+      const std::uint32_t rest = replicas_[pairs].next;
+      root = link(root, pairs);
+      pairs = rest;
+    }
+    return root;
+  }
+
+  Replica* replicas_;
+  Rank* ranks_;
+};
+
+}  // namespace replicaq

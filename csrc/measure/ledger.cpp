@@ -1,0 +1,120 @@
+#include "measure/ledger.hpp"
+
+#include <bit>
+#include <cmath>
+#include <utility>
+
+namespace replicaq {
+
+namespace {
+
+template <class Row>
+Row sum(const Row& a, const Row& b) {
+  using Fields = std::array<double, sizeof(Row) / sizeof(double)>;
+  auto total = std::bit_cast<Fields>(a);
+  const auto other = std::bit_cast<Fields>(b);
+  for (std::size_t i = 0; i < total.size(); ++i) total[i] += other[i];
+  return std::bit_cast<Row>(total);
+}
+
+// Sums pairs of rows into the first half of a table of kMostBatches rows, and clears the rest.
+template <class Row>
+void halve(Row* table, std::size_t columns) {
+  const std::size_t half = Ledger::kMostBatches / 2 * columns;
+  for (std::size_t cell = 0; cell < half; ++cell) {
+    const std::size_t first = cell + cell / columns * columns;
+    table[cell] = sum(table[first], table[first + columns]);
+  }
+  std::fill_n(table + half, half, Row{});
+}
+
+void absorb(Epoch& into, const Epoch& next) {
+  into.fastest = earlier(into.fastest, next.fastest);
+  into.slowest = later(into.slowest, next.slowest);
+  into.response.merge(next.response);
+  into.waiting.merge(next.waiting);
+  into.workload.merge(next.workload);
+  into.queue_length.merge(next.queue_length);
+  for (std::size_t type = 0; type < into.response_by_type.size(); ++type) {
+    into.response_by_type[type].merge(next.response_by_type[type]);
+  }
+}
+
+}  // namespace
+
+Ledger::Ledger(const Options& options, std::uint32_t types)
+    : options_(&options), types_(types), type_batches_(std::size_t{kMostBatches} * types) {}
+
+void Ledger::add_typed(std::uint32_t index, std::uint32_t type, double stay, bool served,
+                       double scale) {
+  TypeBatch& sums = type_batches_[std::size_t{index} * types_ + type];
+  sums.stay += stay;
+  if (!served) return;
+  sums.served += 1;
+  sums.response += stay;
+  sums.response_squared += stay * stay;
+  if (options_->laws_by_type) epoch(index).response_by_type[type].add(bin_of(stay, scale));
+}
+
+bool Ledger::boundary_starts_epoch() const {
+  return count_ == 0 || (options_->find_warmup && count_ >> std::countr_zero(count_) <= 3);
+}
+
+void Ledger::open_batch(Carry carry) {
+  const bool starts_epoch = boundary_starts_epoch();
+  if (count_ > 0) batches_[count_ - 1].duration = width();
+  if (count_ == kMostBatches) merge_batches();
+  if (starts_epoch) {
+    Epoch& epoch = epochs_.emplace_back();
+    epoch.tick = count_ * ticks_;
+    epoch.carry = std::move(carry);
+    if (options_->laws_by_type) epoch.response_by_type.resize(types_);
+  }
+  epoch_of_[count_] = epochs_.size() - 1;
+  slot_ = level_ << 8 | count_++;
+}
+
+void Ledger::merge_batches() {
+  halve(batches_.data(), 1);
+  if (types_ > 0) halve(type_batches_.data(), types_);
+  count_ /= 2;
+  ++level_;
+  ticks_ *= 2;
+  std::vector<Epoch> kept;
+  for (Epoch& epoch : epochs_) {
+    if (std::fmod(epoch.tick, ticks_) != 0) {
+      absorb(kept.back(), epoch);
+      continue;
+    }
+    const auto first = static_cast<std::ptrdiff_t>(epoch.tick / ticks_);
+    std::fill(epoch_of_.begin() + first, epoch_of_.end(), kept.size());
+    kept.push_back(std::move(epoch));
+  }
+  epochs_ = std::move(kept);
+}
+
+void Ledger::close(double time, Carry carry) {
+  if (count_ > 0) batches_[count_ - 1] = batches(time).back();
+  final_carry_ = std::move(carry);
+  slot_ = kUnmeasured;
+  closed_ = true;
+}
+
+std::vector<Batch> Ledger::batches(double now) const {
+  std::vector<Batch> started(batches_.begin(), batches_.begin() + count_);
+  if (count_ > 0 && !closed_) {
+    started.back().duration = later(now - (options_->origin + (count_ - 1) * width()), 0);
+  }
+  return started;
+}
+
+std::vector<TypeBatch> Ledger::type_batches() const {
+  return {type_batches_.begin(), type_batches_.begin() + std::ptrdiff_t{count_} * types_};
+}
+
+void Ledger::serialize(Archive& archive) {
+  archive(count_, level_, ticks_, slot_, closed_, batches_, epoch_of_, type_batches_, epochs_,
+          final_carry_);
+}
+
+}  // namespace replicaq

@@ -1,0 +1,110 @@
+// The figures of a run, in memory that does not grow with its length.
+//
+// Time is cut into at most kMostBatches equal batches; when they are full, neighbours merge.
+// A job counts in the batch in which it arrived. Histograms are too large to keep for each batch,
+// so they are kept for epochs, which start at batches 0, 1, 2, 3, 4, 6, 8, 12, ... The warm-up can
+// be cut at the start of any epoch.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "measure/histogram.hpp"
+#include "measure/options.hpp"
+
+namespace replicaq {
+
+// Python reads these as rows of doubles; see _simulation/tally.py.
+struct Batch {
+  double duration, arrivals, served;
+  double response, response_squared, waiting, waiting_squared;
+  double useful, wasted;  // service time
+  double presence;        // time spent in queues by replicas
+  double busy, area;      // the integrals of busy servers and of workload, up to a Carry
+};
+
+struct TypeBatch {
+  double served, response, response_squared;
+  double stay;  // time spent in the system by jobs, lost ones included
+};
+
+// Engines book busy time and area ahead of the clock, or behind it. Adding the carry at an instant
+// to all that was booked before it gives the true integrals up to that instant.
+struct Carry {
+  double busy = 0, area = 0;
+  std::vector<double> server_busy;  // each server's true busy time since time 0, if kept
+
+  void serialize(Archive& archive) { archive(busy, area, server_busy); }
+};
+
+struct Epoch {
+  double tick = 0;  // its start, in widths of the first batch
+  Carry carry;
+  double fastest = kNever, slowest = 0;
+  Histogram response, waiting, workload, queue_length;
+  std::vector<Histogram> response_by_type;
+
+  void serialize(Archive& archive) {
+    archive(tick, carry, fastest, slowest, response, waiting, workload, queue_length,
+            response_by_type);
+  }
+};
+
+class Ledger {
+ public:
+  static constexpr std::uint32_t kMostBatches = 128;
+  // Names the batch of a job's arrival across later merges.
+  using Slot = std::uint32_t;
+  static constexpr Slot kUnmeasured = kNone;
+
+  Ledger(const Options& options, std::uint32_t types);
+
+  [[nodiscard]] bool measuring() const { return slot_ != kUnmeasured; }
+  [[nodiscard]] Slot slot() const { return slot_; }
+  // Unmeasured jobs get a spare batch, so that callers need not ask.
+  [[nodiscard]] std::uint32_t index(Slot slot) const {
+    if (slot == kUnmeasured) return kMostBatches;
+    return (slot & 0xff) >> std::min(level_ - (slot >> 8), std::uint32_t{8});
+  }
+  Batch& batch(std::uint32_t index) { return batches_[index]; }
+  Epoch& epoch(std::uint32_t index) { return epochs_[epoch_of_[index]]; }
+  void add_typed(std::uint32_t index, std::uint32_t type, double stay, bool served, double scale);
+
+  // Where the next batch starts; infinite once the ledger is closed.
+  [[nodiscard]] double boundary() const {
+    return closed_ ? kInfinity : options_->origin + count_ * width();
+  }
+  [[nodiscard]] double width() const { return options_->batch_width * ticks_; }
+  [[nodiscard]] bool boundary_starts_epoch() const;
+  // Starts the next batch. `carry` is used only if it starts an epoch.
+  void open_batch(Carry carry);
+  // Measures no later arrival.
+  void close(double time, Carry carry);
+
+  [[nodiscard]] std::vector<Batch> batches(double now) const;
+  [[nodiscard]] std::vector<TypeBatch> type_batches() const;
+  [[nodiscard]] const std::vector<Epoch>& epochs() const { return epochs_; }
+  [[nodiscard]] const Carry& final_carry() const { return final_carry_; }
+  [[nodiscard]] double ticks() const { return ticks_; }
+  void serialize(Archive& archive);
+
+ private:
+  void merge_batches();
+
+  const Options* options_;
+  std::uint32_t types_;
+  std::uint32_t count_ = 0;  // batches started
+  std::uint32_t level_ = 0;  // merges so far
+  double ticks_ = 1;         // 2 ^ level
+  Slot slot_ = kUnmeasured;
+  bool closed_ = false;
+  std::array<Batch, kMostBatches + 1> batches_{};
+  std::array<std::uint8_t, kMostBatches> epoch_of_{};
+  std::vector<TypeBatch> type_batches_;
+  std::vector<Epoch> epochs_;
+  Carry final_carry_;
+};
+
+}  // namespace replicaq

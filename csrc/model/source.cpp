@@ -1,0 +1,196 @@
+#include "model/source.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace replicaq {
+
+namespace {
+
+constexpr int kOwnStreams = 8;
+// Decoding is quadratic in d but vectorized; past this, shuffling is quicker.
+constexpr int kMostDecoded = 64;
+// Past this, blocks are short, to bound their memory and the time between two interrupts.
+constexpr int kWide = 256;
+
+}  // namespace
+
+Source::Source(const Model& model, const StreamKey& key)
+    : model_(&model),
+      capacity_(model.candidates > kWide ? kLanes : kBlock),
+      gap_stream_(make_stream(key, Purpose::kGaps)),
+      type_stream_(make_stream(key, Purpose::kTypes)),
+      tie_stream_(make_stream(key, Purpose::kTies)),
+      scratch_(kBlockRoom) {
+  block.width = std::max(static_cast<int>(model.candidates), 1);
+  block.stride = capacity_ + kLookahead;
+  const std::size_t cells = static_cast<std::size_t>(block.width) * block.stride;
+  block.arrival.resize(block.stride);
+  block.server.resize(cells);
+  block.size.resize(cells);
+  std::visit(
+      [&](const auto& rule) {
+        if (rule.kReadsJobSize) block.job_size.resize(block.stride);
+        if (rule.kReadsUniform || model.candidates == 0) block.uniform.resize(block.stride);
+      },
+      model.rule);
+  for (int position = 0; position < std::min(block.width, kOwnStreams); ++position) {
+    candidate_streams_.push_back(make_stream(key, Purpose::kCandidates, position));
+    size_streams_.push_back(make_stream(key, Purpose::kSizes, position));
+    slowdown_streams_.push_back(make_stream(key, Purpose::kSlowdowns, position));
+  }
+  const JobTypes& types = model.types;
+  if (types.count() > 0) {
+    block.type.resize(block.stride);
+    deck_.resize(types.servers.size());
+  } else if (block.width > kMostDecoded && model.trace.servers.empty()) {
+    deck_.resize(model.servers);
+  }
+  std::iota(deck_.begin(), deck_.end(), 0);
+  for (std::uint32_t type = 0; type < types.count(); ++type) {
+    if (types.first[type + 1] - types.first[type] < model.candidates) {
+      block.available.resize(block.stride);
+    }
+  }
+}
+
+void Source::refill() {
+  fill_arrivals();
+  if (block.jobs == 0) return;
+  if (!block.uniform.empty()) kernels().uniform(tie_stream_, block.uniform.data(), capacity_, 1, 0);
+  if (model_->candidates > 0) fill_candidates();
+  fill_sizes();
+  if (model_->candidates > 0) apply_speeds();
+  if (model_->replays()) replayed_ += block.jobs;
+}
+
+int Source::arrivals_by(int begin, double time) const {
+  const double* first = block.arrival.data() + begin;
+  const double* last = block.arrival.data() + block.jobs;
+  return static_cast<int>((last[-1] <= time ? last : std::upper_bound(first, last, time)) - first);
+}
+
+void Source::serialize(Archive& archive) {
+  archive(block, last_arrival_, replayed_, gap_stream_, type_stream_, tie_stream_,
+          candidate_streams_, size_streams_, slowdown_streams_, deck_);
+}
+
+Stream& Source::at(std::vector<Stream>& streams, int position) {
+  return streams[std::min(position, kOwnStreams - 1)];
+}
+
+void Source::fill_arrivals() {
+  double* times = block.arrival.data();
+  if (model_->replays()) {
+    const Trace& trace = model_->trace;
+    block.jobs = static_cast<int>(std::min<std::size_t>(capacity_, trace.times.size() - replayed_));
+    for (int j = 0; j < block.jobs; ++j) times[j] = trace.times[replayed_ + j] * trace.stretch;
+    return;
+  }
+  block.jobs = capacity_;
+  model_->gaps.fill(gap_stream_, times, capacity_);
+  if (model_->slotted) {
+    for (int j = 0; j < capacity_; ++j) times[j] = std::floor(times[j]) + 1;
+  }
+  kernels().accumulate(times, capacity_, last_arrival_);
+  last_arrival_ = times[capacity_ - 1];
+}
+
+void Source::fill_candidates() {
+  const std::size_t stride = block.stride;
+  if (!model_->trace.servers.empty()) {
+    const std::int64_t* given = &model_->trace.servers[replayed_ * block.width];
+    for (int j = 0; j < block.jobs; ++j) {
+      for (int i = 0; i < block.width; ++i) block.server[i * stride + j] = *given++;
+    }
+  } else if (!deck_.empty()) {
+    shuffle_candidates();
+  } else {
+    for (int i = 0; i < block.width; ++i) {
+      kernels().below(at(candidate_streams_, i), &block.server[i * stride], capacity_,
+                      model_->servers - i);
+    }
+    kernels().make_distinct(block.server.data(), block.stride, block.width, capacity_);
+  }
+}
+
+// Fisher and Yates, stopped after d cards. With job types a card is an index into their tables,
+// which apply_speeds() turns into a server.
+void Source::shuffle_candidates() {
+  const JobTypes& types = model_->types;
+  const std::size_t stride = block.stride;
+  if (types.count() > 0) {
+    kernels().uniform(type_stream_, scratch_.data(), capacity_, 1, 0);
+    for (int j = 0; j < block.jobs; ++j) block.type[j] = types.choice.pick(scratch_[j]);
+  }
+  double* uniforms = block.size.data();  // free until the sizes are drawn
+  for (int i = 0; i < block.width; ++i) {
+    kernels().uniform(at(candidate_streams_, i), uniforms + i * stride, capacity_, 1, 0);
+  }
+  for (int j = 0; j < block.jobs; ++j) {
+    std::uint32_t* cards = deck_.data();
+    std::uint32_t count = model_->servers;
+    if (types.count() > 0) {
+      cards += types.first[block.type[j]];
+      count = types.first[block.type[j] + 1] - types.first[block.type[j]];
+    }
+    const std::uint32_t drawn = std::min(count, model_->candidates);
+    if (!block.available.empty()) block.available[j] = drawn;
+    for (std::uint32_t i = 0; i < drawn; ++i) {
+      std::swap(cards[i], cards[i + scale_to(uniforms[i * stride + j], count - i)]);
+      block.server[i * stride + j] = cards[i];
+    }
+  }
+}
+
+void Source::replay_sizes(double* row, int column) const {
+  const Trace& trace = model_->trace;
+  const std::size_t columns = trace.sizes.size() / trace.times.size();
+  for (int j = 0; j < block.jobs; ++j) row[j] = trace.sizes[(replayed_ + j) * columns + column];
+}
+
+void Source::fill_sizes() {
+  const Model& model = *model_;
+  const int jobs = block.jobs;
+  double* first = block.size.data();
+  if (model.replays()) {
+    replay_sizes(first, 0);
+  } else {
+    model.service.fill(size_streams_[0], first, jobs);
+  }
+  if (!block.job_size.empty()) std::copy_n(first, jobs, block.job_size.data());
+
+  for (int i = 1; i < block.width; ++i) {
+    double* row = first + static_cast<std::size_t>(i) * block.stride;
+    if (model.trace.sizes.size() > model.trace.times.size()) {
+      replay_sizes(row, i);
+    } else if (model.replicas == Replicas::kIid) {
+      model.service.fill(at(size_streams_, i), row, jobs);
+    } else {
+      std::copy_n(first, jobs, row);
+    }
+  }
+  if (model.replicas != Replicas::kSlowdown) return;
+  for (int i = 0; i < block.width; ++i) {
+    double* row = first + static_cast<std::size_t>(i) * block.stride;
+    model.slowdown.fill(at(slowdown_streams_, i), scratch_.data(), jobs);
+    for (int j = 0; j < jobs; ++j) row[j] = earlier(row[j] * scratch_[j], kLongest);
+  }
+}
+
+void Source::apply_speeds() {
+  const JobTypes& types = model_->types;
+  if (types.count() == 0 && model_->speeds.empty()) return;
+  for (int j = 0; j < block.jobs; ++j) {
+    for (std::size_t i = 0; i < block.candidates(j); ++i) {
+      const std::size_t cell = i * block.stride + j;
+      std::uint32_t& server = block.server[cell];
+      const double type_speed = types.speeds.empty() ? 1 : types.speeds[server];
+      if (types.count() > 0) server = types.servers[server];
+      block.size[cell] = earlier(block.size[cell] / (model_->speed(server) * type_speed), kLongest);
+    }
+  }
+}
+
+}  // namespace replicaq

@@ -1,0 +1,71 @@
+// The job source: blocks of arrival times, candidates and service times, drawn or replayed.
+// It knows nothing of the queues, so both engines and all policies see the same jobs.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "model/model.hpp"
+#include "random/stream.hpp"
+#include "support/archive.hpp"
+#include "support/buffer.hpp"
+
+namespace replicaq {
+
+// How far past its last job a block's rows may be read, for prefetching.
+inline constexpr int kLookahead = 16;
+
+// Candidate i of job j is at [i * stride + j].
+struct Block {
+  int jobs = 0;  // 0 once a trace has ended
+  int stride = 0;
+  int width = 0;
+  Buffer<double> arrival;
+  Buffer<std::uint32_t> server;
+  Buffer<double> size;              // in time, at that server's speed (at speed 1 under a ranking)
+  Buffer<double> job_size;          // if the rule reads it
+  Buffer<double> uniform;           // if the rule reads it
+  Buffer<std::uint32_t> type;       // if there are job types
+  Buffer<std::uint32_t> available;  // the job's candidates, if a type has fewer than `width`
+
+  [[nodiscard]] std::uint32_t candidates(int j) const {
+    return available.empty() ? width : available[j];
+  }
+  void serialize(Archive& archive) {
+    archive(jobs, arrival, server, size, job_size, uniform, type, available);
+  }
+};
+
+class Source {
+ public:
+  Source(const Model& model, const StreamKey& key);
+
+  // Replaces the block with the next jobs.
+  void refill();
+  // How many jobs from `begin` on arrive by `time`.
+  [[nodiscard]] int arrivals_by(int begin, double time) const;
+  void serialize(Archive& archive);
+
+  Block block;
+
+ private:
+  void fill_arrivals();
+  void fill_candidates();
+  void shuffle_candidates();
+  void fill_sizes();
+  void apply_speeds();
+  void replay_sizes(double* row, int column) const;
+  static Stream& at(std::vector<Stream>& streams, int position);
+
+  const Model* model_;
+  int capacity_;
+  double last_arrival_ = 0;
+  std::uint64_t replayed_ = 0;
+  Stream gap_stream_, type_stream_, tie_stream_;
+  // One stream for each of the first positions, so that a larger d leaves their draws unchanged.
+  std::vector<Stream> candidate_streams_, size_streams_, slowdown_streams_;
+  std::vector<std::uint32_t> deck_;  // a permutation that is reshuffled in part for each job
+  Buffer<double> scratch_;
+};
+
+}  // namespace replicaq

@@ -1,0 +1,42 @@
+// Random streams, keyed by seed, replication and purpose, so that none depends on another's use.
+#pragma once
+
+#include <cstdint>
+#include <initializer_list>
+
+#include "simd/kernels.hpp"
+
+namespace replicaq {
+
+struct StreamKey {
+  std::uint64_t seed_low = 0;
+  std::uint64_t seed_high = 0;
+  std::uint64_t replication = 0;
+};
+
+enum class Purpose : std::uint8_t { kGaps, kCandidates, kSizes, kSlowdowns, kTypes, kTies, kOrder };
+
+// The finalizer of SplitMix64: a bijection in which every input bit reaches every output bit.
+inline std::uint64_t mix(std::uint64_t x) {
+  x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
+  x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
+  return x ^ (x >> 31);
+}
+
+inline Stream make_stream(const StreamKey& key, Purpose purpose, std::uint64_t position = 0) {
+  constexpr std::uint64_t kGolden = 0x9e3779b97f4a7c15;
+  const std::uint64_t use = position << 8 | static_cast<std::uint64_t>(purpose);
+  Stream stream{};
+  std::uint64_t counter = 0;
+  for (auto& word : stream.state) {
+    // Each word hashes the whole key afresh, so streams differ in all 256 bits.
+    std::uint64_t hash = counter += kGolden;
+    for (const std::uint64_t part : {key.seed_low, key.seed_high, key.replication, use}) {
+      hash = mix((hash + kGolden) ^ part);
+    }
+    for (std::uint64_t& lane : word) lane = mix(hash += kGolden);
+  }
+  return stream;
+}
+
+}  // namespace replicaq

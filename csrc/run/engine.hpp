@@ -1,0 +1,109 @@
+// What the two engines have in common, and what a Run asks of them.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+
+#include "measure/ledger.hpp"
+#include "measure/records.hpp"
+#include "model/model.hpp"
+#include "model/ranking.hpp"
+#include "model/source.hpp"
+
+namespace replicaq {
+
+enum class Status : std::uint8_t {
+  kPaused,   // the quota of work is used up
+  kReached,  // the clock is at the given time
+  kCounted,  // the last job has arrived
+  kDrained,  // no job is left to wait for
+  kCrowded,  // too many replicas are live
+  kLogFull,  // too many jobs are logged
+};
+
+struct Goal {
+  double time = kInfinity;  // everything up to and at this time happens
+  std::uint64_t jobs = std::numeric_limits<std::uint64_t>::max();
+  bool until_empty = false;  // stop once a trace has ended and every server is idle
+  double next_sample = kInfinity;
+  double next_inspection = kInfinity;  // in a stepped run
+};
+
+class Engine {
+ public:
+  Engine(const Model& model, const Options& options, const StreamKey& key)
+      : ledger(options, model.types.count()),
+        records(options, model.servers),
+        model_(&model),
+        options_(&options),
+        bin_scale_(bin_scale(model.service_time)),
+        source_(model, key),
+        ranking_(model),
+        server_busy_(options.by_server ? model.servers : 0) {}
+  virtual ~Engine() = default;
+  [[nodiscard]] virtual std::unique_ptr<Engine> clone() const = 0;
+
+  // Works towards the goal for about a millisecond at most. Where it stops changes no result.
+  virtual Status advance(const Goal& goal) = 0;
+  // Called after the ledger is closed, until it returns kDrained: follows the measured jobs out.
+  // Arrivals go on up to `last_arrival`; `cut_short` is set if they would still have mattered.
+  virtual Status follow(double /*last_arrival*/) { return Status::kDrained; }
+
+  // Brings the current batch up to date, before it ends or is read.
+  virtual void flush() {}
+  [[nodiscard]] virtual Carry carry(double time) const = 0;
+  // The state of the first servers now. `next` is when they will be sampled again.
+  // False if the queue lengths are unknown.
+  virtual bool sample(double next, std::span<std::int64_t> queue_length,
+                      std::span<double> workload) = 0;
+  // The state of all servers now, in a stepped run.
+  virtual void inspect(std::span<std::int64_t> queue_length, std::span<double> workload) = 0;
+  // Fills the next snapshot.
+  virtual void snapshot() = 0;
+
+  [[nodiscard]] bool exhausted() const { return started_ && source_.block.jobs == 0; }
+
+  virtual void serialize(Archive& archive) {
+    archive(now, arrivals, cut_short, ledger, records, source_, cursor_, started_, ranking_,
+            server_busy_);
+  }
+
+  double now = 0;
+  std::uint64_t arrivals = 0;
+  bool cut_short = false;
+  bool closed = false;  // later jobs are neither counted nor logged
+  Ledger ledger;
+  Records records;
+
+ protected:
+  Engine(const Engine&) = default;
+
+  // Makes sure that the cursor is at a job, unless a trace has ended.
+  bool has_next_job() {
+    if (cursor_ == source_.block.jobs && !exhausted()) {
+      source_.refill();
+      cursor_ = 0;
+      started_ = true;
+    }
+    return cursor_ < source_.block.jobs;
+  }
+  [[nodiscard]] bool logs_jobs() const { return options_->log_jobs && !closed; }
+  [[nodiscard]] std::uint32_t watched(std::size_t column) const {
+    return options_->watched.empty() ? column : options_->watched[column];
+  }
+
+  const Model* model_;
+  const Options* options_;
+  double bin_scale_;
+  Source source_;
+  int cursor_ = 0;  // the next job of the block
+  bool started_ = false;
+  Ranking ranking_;
+  std::vector<double> server_busy_;  // booked so far, if kept
+};
+
+std::unique_ptr<Engine> make_workload_engine(const Model&, const Options&, const StreamKey&);
+std::unique_ptr<Engine> make_event_engine(const Model&, const Options&, const StreamKey&);
+
+}  // namespace replicaq

@@ -1,0 +1,141 @@
+#include "run/run.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <utility>
+
+namespace replicaq {
+
+namespace {
+
+class Deadline {
+ public:
+  explicit Deadline(double seconds) : seconds_(seconds) {}
+  [[nodiscard]] bool passed() const {
+    return std::chrono::duration<double>(Clock::now() - start_).count() > seconds_;
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  Clock::time_point start_ = Clock::now();
+  double seconds_;
+};
+
+}  // namespace
+
+Run::Run(std::shared_ptr<const Setup> setup, const StreamKey& key)
+    : setup_(std::move(setup)),
+      engine_((setup_->event_engine ? make_event_engine : make_workload_engine)(
+          setup_->model, setup_->options, key)),
+      queue_length_(setup_->options.sampled_servers),
+      workload_(setup_->options.sampled_servers) {
+  sampling_.end = setup_->options.origin;
+  schedule_sample();
+}
+
+Run::Run(const Run& other)
+    : setup_(other.setup_),
+      engine_(other.engine_->clone()),
+      sampling_(other.sampling_),
+      queues_sampled_(other.queues_sampled_),
+      crowded_(other.crowded_),
+      horizon_(other.horizon_),
+      counted_(other.counted_),
+      queue_length_(other.queue_length_),
+      workload_(other.workload_) {}
+
+Status Run::advance(double time, std::uint64_t jobs, double seconds) {
+  const Deadline deadline(seconds);
+  Engine& engine = *engine_;
+  Ledger& ledger = engine.ledger;
+  do {
+    // A job that arrives on a boundary belongs to the later batch.
+    const double boundary = ledger.boundary();
+    const double batch_end = engine.closed ? kInfinity : std::nextafter(boundary, -kInfinity);
+    const double snapshot = next_snapshot();
+    const double stop = std::min({time, batch_end, sampling_.time, snapshot});
+    const Status status = engine.advance({stop, jobs, time == kInfinity, sampling_.time, time});
+    crowded_ |= status == Status::kCrowded;
+    if (status == Status::kPaused) continue;
+    if (status != Status::kReached) return status;
+
+    if (stop == sampling_.time) take_sample();
+    if (stop == snapshot) engine.snapshot();
+    if (stop == batch_end && boundary <= time) {
+      engine.flush();
+      ledger.open_batch(ledger.boundary_starts_epoch() ? engine.carry(boundary) : Carry{});
+    } else if (stop == time && next_snapshot() > time && sampling_.time > time) {
+      return Status::kReached;
+    }
+  } while (!deadline.passed());
+  return Status::kPaused;
+}
+
+bool Run::finish(double extra, double seconds) {
+  Engine& engine = *engine_;
+  if (!engine.closed) {
+    horizon_ = engine.now;
+    counted_ = engine.arrivals;
+    engine.flush();
+    engine.ledger.close(horizon_, engine.carry(horizon_));
+    engine.closed = true;
+    sampling_.time = kInfinity;
+  }
+  const Deadline deadline(seconds);
+  if (!crowded_ && !setup_->options.stepped && next_snapshot() < kInfinity &&
+      advance(setup_->options.snapshot_times.back(), Goal().jobs, seconds) == Status::kPaused) {
+    return false;
+  }
+  while (engine.follow(crowded_ ? -1 : horizon_ + extra) != Status::kDrained) {
+    if (deadline.passed()) return false;
+  }
+  return true;
+}
+
+void Run::serialize(Archive& archive) { archive(*engine_, sampling_, queues_sampled_, crowded_); }
+
+double Run::next_snapshot() const {
+  const std::vector<double>& times = setup_->options.snapshot_times;
+  const std::uint32_t taken = engine_->records.snapshots;
+  return taken < times.size() ? times[taken] : kInfinity;
+}
+
+// Samples thin out as the run grows, to about 128 sqrt(jobs) readings in all, so that the laws
+// keep improving while their share of the time falls.
+void Run::schedule_sample() {
+  const Options& options = setup_->options;
+  const double rate = setup_->model.rate;
+  const double elapsed = sampling_.end - options.origin;
+  const double job_each = options.sampled_servers / rate;
+  const double least = std::min(job_each / 4, 4 * options.batch_width);
+  double spacing =
+      std::min(job_each * std::min(std::sqrt(rate * elapsed) / 64, 256.0), elapsed / 16);
+  // Without arrivals the cost must not follow the time, which may be vast.
+  if (elapsed * rate > 4 * static_cast<double>(engine_->arrivals) + 1e4) spacing = elapsed / 256;
+  spacing = std::max({spacing, least, sampling_.end * 0x1p-50});
+  // Golden-ratio steps within the stretch avoid any rhythm of the arrivals.
+  sampling_.phase += 0.6180339887498949;
+  sampling_.phase -= std::floor(sampling_.phase);
+  sampling_.time = sampling_.end + sampling_.phase * spacing;
+  sampling_.weight = spacing;
+  sampling_.end += spacing;
+}
+
+void Run::take_sample() {
+  const double weight = sampling_.weight;
+  schedule_sample();
+  queues_sampled_ &= engine_->sample(sampling_.time, queue_length_, workload_);
+  Ledger& ledger = engine_->ledger;
+  Epoch& epoch = ledger.epoch(ledger.index(ledger.slot()));
+  const double scale = bin_scale(setup_->model.service_time);
+  for (std::size_t server = 0; server < workload_.size(); ++server) {
+    // Spread over the bins for 0, as in the kernels.
+    const std::uint64_t floor = server % kLanes;
+    const auto length = static_cast<double>(queue_length_[server]);
+    epoch.workload.add(std::max(bin_of(workload_[server], scale), floor), weight);
+    epoch.queue_length.add(std::max(bin_of(length, bin_scale(1)), floor), weight);
+  }
+}
+
+}  // namespace replicaq

@@ -1,0 +1,65 @@
+// One replication: drives an engine, and stops it for batches, samples and snapshots.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "run/engine.hpp"
+
+namespace replicaq {
+
+// Everything that the replications of a run share.
+struct Setup {
+  Model model;
+  Options options;
+  bool event_engine = false;
+};
+
+class Run {
+ public:
+  Run(std::shared_ptr<const Setup> setup, const StreamKey& key);
+  Run(const Run& other);
+
+  // Runs to a time, a count of arrivals or the end of a trace (if `time` is infinite), for about
+  // `seconds` at most. Call it again while it returns kPaused.
+  Status advance(double time, std::uint64_t jobs, double seconds);
+  // Makes now the horizon, takes the remaining snapshots and follows the measured jobs out, with
+  // arrivals for `extra` more time at most. Call it again while it returns false.
+  bool finish(double extra, double seconds);
+
+  [[nodiscard]] Engine& engine() const { return *engine_; }
+  [[nodiscard]] double horizon() const { return engine_->closed ? horizon_ : engine_->now; }
+  [[nodiscard]] std::uint64_t arrivals() const {
+    return engine_->closed ? counted_ : engine_->arrivals;
+  }
+  [[nodiscard]] bool crowded() const { return crowded_; }
+  [[nodiscard]] bool queues_sampled() const { return queues_sampled_; }
+  [[nodiscard]] const Setup& setup() const { return *setup_; }
+  // Only an unfinished run can be saved.
+  void serialize(Archive& archive);
+
+ private:
+  struct Sampling {
+    double end = 0;  // of the stretch of time that the next sample stands for
+    double weight = 0;
+    double time = 0;
+    double phase = 0;
+  };
+
+  [[nodiscard]] double next_snapshot() const;
+  void schedule_sample();
+  void take_sample();
+
+  std::shared_ptr<const Setup> setup_;
+  std::unique_ptr<Engine> engine_;
+  Sampling sampling_;
+  bool queues_sampled_ = true;
+  bool crowded_ = false;
+  double horizon_ = 0;
+  std::uint64_t counted_ = 0;
+  std::vector<std::int64_t> queue_length_;
+  std::vector<double> workload_;
+};
+
+}  // namespace replicaq

@@ -1,0 +1,171 @@
+// The kernels that turn the recursion's outcome into figures; see kernels.hpp for their contracts.
+#pragma once
+
+#include "simd/vector.hpp"
+
+namespace replicaq::simd {
+
+struct Sums {
+  Real lost, response, response_squared, waiting, waiting_squared;
+  Real useful, wasted, presence, area, fastest, slowest;
+};
+
+REPLICAQ_INLINE Bits bins_of(Real value, double scale, Real floor) {
+  return (bits_of(min(max(value * scale, floor), splat(kBinCeiling))) >> kBinShift) - kFirstBinBits;
+}
+
+// One vector of jobs, at j. With kEdge, lanes outside [begin, end) count as empty jobs.
+template <int kReplicas, bool kPlain, bool kEdge>
+REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, int j, int begin, int end, Real floor,
+                                  Sums& sums, std::uint64_t* response_bins,
+                                  std::uint64_t* waiting_bins) {
+  const Real zero{};
+  const Real never = splat(kNever);
+  const Real job = ramp() + static_cast<double>(j);
+  const auto inside = [=](Real value, Real otherwise) {
+    if constexpr (!kEdge) return value;
+    return job >= splat(begin) ? (job < splat(end) ? value : otherwise) : otherwise;
+  };
+  const auto read = [=](const double* row, std::int64_t i) {
+    return inside(load(row + i * outcome.stride + j), zero);
+  };
+  const int width = kReplicas ? kReplicas : outcome.width;
+  const Real arrival = read(outcome.arrival, 0);
+  const Real done = read(outcome.done, 0);
+  const Real stop = done + outcome.cancel_delay;
+
+  // Of the replicas that end just as the job is done, the earliest candidates are the needed ones.
+  Real wanted = splat(kPlain ? 1 : outcome.needed);
+  if (!kPlain && outcome.needed > 1) {
+    for (int i = 0; i < width; ++i) {
+      wanted = read(outcome.start, i) + read(outcome.size, i) < done ? wanted - 1 : wanted;
+    }
+  }
+  Real first_start = never;
+  for (int i = 0; i < width; ++i) {
+    const Real start = read(outcome.start, i);
+    const Real size = read(outcome.size, i);
+    const Real finish = start + size;
+    Real leave = min(finish, stop);
+    if constexpr (!kPlain) leave = start < never ? leave : size;
+    store(outcome.leave + static_cast<std::int64_t>(i) * outcome.stride + j, leave);
+    Real busy = max(leave - start, zero);
+    Real useful = busy;
+    if constexpr (!kPlain) {
+      busy += start < stop ? (stop < finish ? splat(outcome.cancel_cost) : zero) : zero;
+    }
+    if constexpr (kReplicas != 1) {
+      const Real tie = finish == done ? wanted : zero;
+      useful = tie > 0 ? busy : zero;
+      if constexpr (!kPlain) useful = finish < done ? busy : useful;
+      wanted = tie > 0 ? wanted - 1 : wanted;
+      sums.wasted += busy - useful;
+    }
+    sums.useful += useful;
+    sums.presence += leave - arrival;
+    sums.area += busy * ((start - arrival) + 0.5 * busy);
+    first_start = min(first_start, start);
+  }
+
+  Real response = done - arrival;
+  Real waiting = first_start - arrival;
+  Bits response_bin = bins_of(response, outcome.bin_scale, floor);
+  Bits waiting_bin = bins_of(waiting, outcome.bin_scale, floor);
+  sums.fastest = min(sums.fastest, inside(response, never));
+  if constexpr (!kPlain) {
+    const Real ignored = real_of(Bits{} + kIgnoredBin);
+    response_bin = bits_of(done < never ? real_of(response_bin) : ignored);
+    waiting_bin = bits_of(done < never ? real_of(waiting_bin) : ignored);
+    response = done < never ? response : zero;
+    waiting = done < never ? waiting : zero;
+    sums.lost += done < never ? zero : splat(1);
+  }
+  store(response_bins + j, response_bin);
+  store(waiting_bins + j, waiting_bin);
+  sums.slowest = max(sums.slowest, response);
+  sums.response += response;
+  sums.response_squared += response * response;
+  sums.waiting += waiting;
+  sums.waiting_squared += waiting * waiting;
+}
+
+template <int kReplicas, bool kPlain>
+static void measure_as(const Outcome& given, int begin, int end, LaneSums& lanes,
+                       std::uint64_t* response_bins, std::uint64_t* waiting_bins) {
+  const Outcome outcome = given;  // a copy cannot alias the output, so it stays in registers
+  for (int lane = 0; lane < kLanes; lane += kWidth) {
+    const Real floor = kBinFloor * (1 + (ramp() + static_cast<double>(lane)) / 128);
+    Sums sums{};
+    const auto each_sum = [&](auto visit) {
+      visit(sums.lost, lanes.lost);
+      visit(sums.response, lanes.response);
+      visit(sums.response_squared, lanes.response_squared);
+      visit(sums.waiting, lanes.waiting);
+      visit(sums.waiting_squared, lanes.waiting_squared);
+      visit(sums.useful, lanes.useful);
+      visit(sums.wasted, lanes.wasted);
+      visit(sums.presence, lanes.presence);
+      visit(sums.area, lanes.area);
+      visit(sums.fastest, lanes.fastest);
+      visit(sums.slowest, lanes.slowest);
+    };
+    each_sum([lane](Real& sum, const double* kept) { sum = load(kept + lane); });
+    for (int j = begin / kLanes * kLanes + lane; j < end; j += kLanes) {
+      if (j >= begin && j + kWidth <= end) [[likely]] {
+        measure_jobs<kReplicas, kPlain, false>(outcome, j, begin, end, floor, sums, response_bins,
+                                               waiting_bins);
+      } else {
+        measure_jobs<kReplicas, kPlain, true>(outcome, j, begin, end, floor, sums, response_bins,
+                                              waiting_bins);
+      }
+    }
+    each_sum([lane](const Real& sum, double* kept) { store(kept + lane, sum); });
+  }
+}
+
+static void measure(const Outcome& outcome, int begin, int end, LaneSums& lanes,
+                    std::uint64_t* response_bins, std::uint64_t* waiting_bins) {
+  auto* chosen = outcome.plain ? measure_as<0, true> : measure_as<0, false>;
+  if (outcome.width == 2) chosen = outcome.plain ? measure_as<2, true> : measure_as<2, false>;
+  if (outcome.width == 1 && outcome.plain) chosen = measure_as<1, true>;
+  chosen(outcome, begin, end, lanes, response_bins, waiting_bins);
+}
+
+static int outlasting(const double* leave, const std::uint32_t* server, int begin, int end,
+                      double time, std::uint32_t servers, int* jobs) {
+  int count = 0;
+  // One branch for 64 jobs, as few are listed.
+  for (int base = begin / kLanes * kLanes; base < end; base += 64) {
+    std::uint64_t found = 0;
+    for (int i = 0; i < 64 && base + i < end; i += kWidth) {
+      const Real index = __builtin_convertvector(load<Index>(server + base + i), Real);
+      const unsigned both =
+          less_mask(splat(time), load(leave + base + i)) & less_mask(index, splat(servers));
+      found |= std::uint64_t{both} << i;
+    }
+    for (; found; found &= found - 1) {
+      const int j = base + __builtin_ctzll(found);
+      if (j >= begin && j < end) jobs[count++] = j;
+    }
+  }
+  return count;
+}
+
+static void backlog(const double* free, std::uint32_t n, double time, double* sums) {
+  Real first[kLanes / kWidth] = {};
+  Real second[kLanes / kWidth] = {};
+  for (std::uint32_t i = 0; i < n; i += kLanes) {
+    for (std::int64_t part = 0; part < kLanes / kWidth; ++part) {
+      const Real workload = max(load(free + i + part * kWidth) - time, Real{});
+      first[part] += workload;
+      second[part] += workload * workload;
+    }
+  }
+  sums[0] = sums[1] = 0;
+  for (int lane = 0; lane < kLanes; ++lane) {
+    sums[0] += first[lane / kWidth][lane % kWidth];
+    sums[1] += second[lane / kWidth][lane % kWidth];
+  }
+}
+
+}  // namespace replicaq::simd

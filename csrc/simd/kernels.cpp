@@ -1,0 +1,27 @@
+// Compiled once for each instruction set, with REPLICAQ_KERNELS naming the function to define.
+#include "simd/figures.hpp"
+#include "simd/variates.hpp"
+
+namespace replicaq {
+
+const Kernels* REPLICAQ_KERNELS() {
+  static constexpr Kernels kTable{
+      .name = REPLICAQ_KERNELS_NAME,
+      .uniform = simd::uniform,
+      .erlang = simd::erlang,
+      .hyperexponential = simd::hyperexponential,
+      .normal = simd::normal,
+      .gamma_trials = simd::gamma_trials,
+      .below = simd::below,
+      .make_distinct = simd::make_distinct,
+      .log = simd::log_in_place,
+      .exp = simd::exp_in_place,
+      .accumulate = simd::accumulate,
+      .measure = simd::measure,
+      .outlasting = simd::outlasting,
+      .backlog = simd::backlog,
+  };
+  return &kTable;
+}
+
+}  // namespace replicaq

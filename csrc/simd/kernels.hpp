@@ -1,0 +1,98 @@
+// The vector kernels. They are compiled once for each instruction set, and give the same bits on
+// all of them: there are always eight lanes, and only exactly rounded operations are used.
+//
+// This header is included by code built with AVX flags, so it must define no functions.
+#pragma once
+
+#include <cstdint>
+
+namespace replicaq {
+
+inline constexpr int kLanes = 8;
+
+// The start of a replica that is never served. It is finite, so that 0 times it is 0.
+inline constexpr double kNever = 1e300;
+// Sizes are cut here, so that sums of their squares stay finite.
+inline constexpr double kLongest = 1e140;
+
+// Histogram bins are the leading bits of a double: 128 to an octave, from 2^-80 to 2^48.
+inline constexpr int kBins = 128 * 128;
+inline constexpr int kBinShift = 45;
+inline constexpr std::uint64_t kFirstBinBits = std::uint64_t{1023 - 80} << 7;
+inline constexpr double kBinFloor = 0x1p-80;
+inline constexpr double kBinCeiling = 0x1p48 * (1 - 1.5 / 256);
+// Zeros are spread over the first kLanes bins, so that increments do not wait for each other.
+// The last bin is for lost jobs.
+inline constexpr int kIgnoredBin = kBins - 1;
+
+// Eight xoshiro256++ generators (Blackman and Vigna), one in each lane.
+struct alignas(64) Stream {
+  std::uint64_t state[4][kLanes];
+};
+
+// What the recursion decided for a block of jobs. Replica i of job j is at [i * stride + j].
+struct Outcome {
+  const double* arrival;
+  const double* done;   // kNever if the job is lost
+  const double* start;  // kNever if the replica is absent, or leaves unserved at a time of its own
+  const double* size;   // for those, the time at which it leaves
+  double* leave;        // written by `measure`
+  int stride;
+  int width;
+  int needed;
+  bool plain;  // no start is kNever, one replica is needed, and cancelling costs nothing
+  double cancel_delay;
+  double cancel_cost;
+  double bin_scale;
+};
+
+// Sums kept by lane: a job's lane is fixed, so cutting a block anywhere gives the same bits.
+struct alignas(64) LaneSums {
+  double lost[kLanes];
+  double response[kLanes];
+  double response_squared[kLanes];
+  double waiting[kLanes];
+  double waiting_squared[kLanes];
+  double useful[kLanes];
+  double wasted[kLanes];
+  double presence[kLanes];
+  double area[kLanes];
+  double fastest[kLanes];
+  double slowest[kLanes];
+};
+
+// Samplers write n values, rounded up to a multiple of 8 (16 for `normal` and `gamma_trials`).
+struct Kernels {
+  const char* name;
+  // shift + scale * variate; the uniform variate is in (0, 1).
+  void (*uniform)(Stream&, double* out, int n, double scale, double shift);
+  void (*erlang)(Stream&, double* out, int n, int phases, double scale, double shift);
+  void (*hyperexponential)(Stream&, double* out, int n, double p, double mean, double other_mean);
+  void (*normal)(Stream&, double* out, int n);
+  // One step of Marsaglia and Tsang's method for shape >= 1. Rejected trials are negative.
+  void (*gamma_trials)(Stream&, double* out, int n, double shape);
+  // Whole numbers below `bound`.
+  void (*below)(Stream&, std::uint32_t* out, int n, std::uint32_t bound);
+  // Turns rows drawn below N, N - 1, ... into distinct numbers below N.
+  void (*make_distinct)(std::uint32_t* rows, int stride, int width, int n);
+  void (*log)(double* x, int n);
+  // x = shift + scale * exp(rate * x + offset)
+  void (*exp)(double* x, int n, double rate, double offset, double scale, double shift);
+  // Turns gaps into times after `last`; n is a multiple of 8.
+  void (*accumulate)(double* x, int n, double last);
+  // Adds jobs [begin, end) to the sums, and writes the bins of their response and waiting times.
+  void (*measure)(const Outcome&, int begin, int end, LaneSums&, std::uint64_t* response_bins,
+                  std::uint64_t* waiting_bins);
+  // Lists the jobs in [begin, end) with leave > time and server < servers; returns their count.
+  int (*outlasting)(const double* leave, const std::uint32_t* server, int begin, int end,
+                    double time, std::uint32_t servers, int* jobs);
+  // The sum of the workloads at `time`, and of their squares.
+  void (*backlog)(const double* free, std::uint32_t n, double time, double* sums);
+};
+
+// The kernels in use: at first the widest that the processor runs.
+const Kernels& kernels();
+// Switches to the named instruction set. False if it is unknown or cannot run here.
+bool use_instruction_set(const char* name);
+
+}  // namespace replicaq

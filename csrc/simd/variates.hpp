@@ -1,0 +1,167 @@
+// The kernels that draw variates; see kernels.hpp for their contracts.
+#pragma once
+
+#include "simd/vector.hpp"
+
+namespace replicaq::simd {
+
+// kWidth lanes of a stream, held in registers.
+struct Generator {
+  Bits a, b, c, d;
+};
+
+REPLICAQ_INLINE Bits rotate(Bits x, int by) {
+#ifdef __AVX512F__
+  const auto rotated = _mm512_rolv_epi64(__builtin_bit_cast(__m512i, x), _mm512_set1_epi64(by));
+  return __builtin_bit_cast(Bits, rotated);
+#else
+  return (x << by) | (x >> (64 - by));
+#endif
+}
+
+// Odd multiples of 2^-53, so never 0 or 1.
+REPLICAQ_INLINE Real next_uniform(Generator& g) {
+  const Bits drawn = rotate(g.a + g.d, 23) + g.a;
+  const Bits carried = g.b << 17;
+  g.c ^= g.a;
+  g.d ^= g.b;
+  g.b ^= g.c;
+  g.a ^= g.d;
+  g.c ^= carried;
+  g.d = rotate(g.d, 45);
+  return real_of((drawn >> 12) | 0x3ff0000000000000) - (1 - 0x1p-53);
+}
+
+// Calls draw(generator, i) for each vector of the output, in rows of `step` values.
+template <class Draw>
+REPLICAQ_INLINE void for_each_draw(Stream& stream, int n, int step, Draw draw) {
+  auto& state = stream.state;
+  for (int lane = 0; lane < kLanes; lane += kWidth) {
+    Generator g{load<Bits>(state[0] + lane), load<Bits>(state[1] + lane),
+                load<Bits>(state[2] + lane), load<Bits>(state[3] + lane)};
+    for (int row = 0; row < n; row += step) draw(g, row + lane);
+    store(state[0] + lane, g.a);
+    store(state[1] + lane, g.b);
+    store(state[2] + lane, g.c);
+    store(state[3] + lane, g.d);
+  }
+}
+
+template <class Map>
+REPLICAQ_INLINE void transform(double* x, int n, Map map) {
+  n = (n + kLanes - 1) / kLanes * kLanes;
+  for (int i = 0; i < n; i += kWidth) store(x + i, map(load(x + i)));
+}
+
+static void uniform(Stream& stream, double* out, int n, double scale, double shift) {
+  for_each_draw(stream, n, kLanes,
+                [=](Generator& g, int i) { store(out + i, shift + scale * next_uniform(g)); });
+}
+
+static void erlang(Stream& stream, double* out, int n, int phases, double scale, double shift) {
+  if (phases == 1) {
+    for_each_draw(stream, n, kLanes, [=](Generator& g, int i) { store(out + i, next_uniform(g)); });
+  } else {
+    for_each_draw(stream, n, kLanes, [=](Generator& g, int i) {
+      Real product = next_uniform(g);
+      for (int phase = 1; phase < phases; ++phase) product *= next_uniform(g);
+      store(out + i, product);
+    });
+  }
+  transform(out, n, [=](Real u) { return shift - scale * log(u); });
+}
+
+static void hyperexponential(Stream& stream, double* out, int n, double p, double mean,
+                             double other_mean) {
+  erlang(stream, out, n, 1, 1, 0);
+  for_each_draw(stream, n, kLanes, [=](Generator& g, int i) {
+    store(out + i, load(out + i) * (next_uniform(g) < p ? splat(mean) : splat(other_mean)));
+  });
+}
+
+// Box and Muller. The angle is a quarter of the true one, doubled twice, to keep the series short.
+static void normal(Stream& stream, double* out, int n) {
+  static constexpr double kSine[] = {1,           -1. / 6,        1. / 120,       -1. / 5040,
+                                     1. / 362880, -1. / 39916800, 1. / 6227020800};
+  static constexpr double kCosine[] = {
+      1, -1. / 2, 1. / 24, -1. / 720, 1. / 40320, -1. / 3628800, 1. / 479001600, -1. / 87178291200};
+  for_each_draw(stream, n, 2 * kLanes,
+                [=](Generator& g, int i) { store(out + i, sqrt(-2 * log(next_uniform(g)))); });
+  for_each_draw(stream, n, 2 * kLanes, [=](Generator& g, int i) {
+    const Real angle = (next_uniform(g) - 0.5) * 1.5707963267948966;
+    Real sine = angle * polynomial<7>(angle * angle, kSine);
+    Real cosine = polynomial<8>(angle * angle, kCosine);
+    for (int doubling = 0; doubling < 2; ++doubling) {
+      const Real doubled = 2 * sine * cosine;
+      cosine = (cosine - sine) * (cosine + sine);
+      sine = doubled;
+    }
+    const Real radius = load(out + i);
+    store(out + i, radius * sine);
+    store(out + i + kLanes, radius * cosine);
+  });
+}
+
+static void gamma_trials(Stream& stream, double* out, int n, double shape) {
+  const double d = shape - 1. / 3;
+  const double c = 1 / __builtin_sqrt(9 * d);
+  n = (n + 15) / 16 * 16;
+  normal(stream, out, n);
+  for_each_draw(stream, n, kLanes, [=](Generator& g, int i) {
+    const Real x = load(out + i);
+    const Real root = 1 + c * x;
+    // So small a cube is always rejected, as a negative one must be.
+    const Real cube = max(root * root * root, splat(1e-300));
+    const Real bound = 0.5 * x * x + d * ((1 - cube) + log(cube));
+    store(out + i, log(next_uniform(g)) < bound ? d * cube : splat(-1));
+  });
+}
+
+static void below(Stream& stream, std::uint32_t* out, int n, std::uint32_t bound) {
+  const double scale = bound;
+  for_each_draw(stream, n, kLanes, [=](Generator& g, int i) {
+    store(out + i, __builtin_convertvector(next_uniform(g) * scale, Index));
+  });
+}
+
+// Decodes a Lehmer code from the back. The first rows do not depend on how many follow, so
+// policies with different d see the same first candidates.
+static void make_distinct(std::uint32_t* rows, int stride, int width, int n) {
+  for (std::int64_t i = width - 2; i >= 0; --i) {
+    for (std::int64_t k = i + 1; k < width; ++k) {
+      const std::uint32_t* __restrict taken = rows + i * stride;
+      std::uint32_t* __restrict row = rows + k * stride;
+      for (int j = 0; j < n; ++j) row[j] += row[j] >= taken[j] ? 1 : 0;
+    }
+  }
+}
+
+static void log_in_place(double* x, int n) {
+  transform(x, n, [](Real value) { return log(value); });
+}
+
+static void exp_in_place(double* x, int n, double rate, double offset, double scale, double shift) {
+  transform(x, n, [=](Real value) {
+    return min(shift + scale * exp(rate * value + offset), splat(kLongest));
+  });
+}
+
+// Eight stretches are summed side by side. Each starts where the last ended, so rounding cannot
+// put the times out of order.
+static void accumulate(double* x, int n, double last) {
+  const int length = n / kLanes;
+  double sums[kLanes] = {};
+  for (int i = 0; i < length; ++i) {
+#pragma GCC unroll 8
+    for (int part = 0; part < kLanes; ++part) {
+      sums[part] += x[part * length + i];
+      x[part * length + i] = sums[part];
+    }
+  }
+  for (int part = 0; part < kLanes; ++part) {
+    for (int i = 0; i < length; ++i) x[part * length + i] += last;
+    last += sums[part];
+  }
+}
+
+}  // namespace replicaq::simd

@@ -1,0 +1,117 @@
+// The native vector of the instruction set being compiled, and our own log and exp on it.
+//
+// Everything here has internal linkage and avoids the standard library, or the linker could
+// keep an AVX copy of a function for code that runs on every processor.
+#pragma once
+
+#include <cstdint>
+
+#include "simd/kernels.hpp"
+
+#ifdef __SSE2__
+#include <immintrin.h>
+#endif
+
+#define REPLICAQ_INLINE [[gnu::always_inline]] static inline
+
+namespace replicaq::simd {
+
+#if defined(__AVX512F__)
+constexpr int kWidth = 8;
+#define REPLICAQ_X86(operation) _mm512_##operation##_pd
+#elif defined(__AVX2__)
+constexpr int kWidth = 4;
+#define REPLICAQ_X86(operation) _mm256_##operation##_pd
+#elif defined(__SSE2__)
+constexpr int kWidth = 2;
+#define REPLICAQ_X86(operation) _mm_##operation##_pd
+#else
+constexpr int kWidth = 2;
+#endif
+
+using Real = double __attribute__((vector_size(8 * kWidth)));
+using Bits = std::uint64_t __attribute__((vector_size(8 * kWidth)));
+using Index = std::int32_t __attribute__((vector_size(4 * kWidth)));
+
+template <class Vector = Real>
+REPLICAQ_INLINE Vector load(const void* from) {
+  Vector value;
+  __builtin_memcpy(&value, from, sizeof value);
+  return value;
+}
+
+template <class Vector>
+REPLICAQ_INLINE void store(void* to, Vector value) {
+  __builtin_memcpy(to, &value, sizeof value);
+}
+
+REPLICAQ_INLINE Real splat(double value) { return value - Real{}; }
+REPLICAQ_INLINE Bits bits_of(Real x) { return __builtin_bit_cast(Bits, x); }
+REPLICAQ_INLINE Real real_of(Bits x) { return __builtin_bit_cast(Real, x); }
+
+// 0, 1, 2, ...
+REPLICAQ_INLINE Real ramp() {
+  constexpr double kRamp[kLanes] = {0, 1, 2, 3, 4, 5, 6, 7};
+  return load(kRamp);
+}
+
+#ifdef REPLICAQ_X86
+REPLICAQ_INLINE Real min(Real a, Real b) { return REPLICAQ_X86(min)(a, b); }
+REPLICAQ_INLINE Real max(Real a, Real b) { return REPLICAQ_X86(max)(a, b); }
+REPLICAQ_INLINE Real sqrt(Real x) { return REPLICAQ_X86(sqrt)(x); }
+#else
+REPLICAQ_INLINE Real min(Real a, Real b) { return a < b ? a : b; }
+REPLICAQ_INLINE Real max(Real a, Real b) { return a > b ? a : b; }
+REPLICAQ_INLINE Real sqrt(Real x) { return Real{__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
+#endif
+
+// Bit i is set if a[i] < b[i].
+REPLICAQ_INLINE unsigned less_mask(Real a, Real b) {
+#if defined(__AVX512F__)
+  return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ);
+#elif defined(REPLICAQ_X86)
+  return REPLICAQ_X86(movemask)(__builtin_bit_cast(Real, a < b));
+#else
+  return (a[0] < b[0] ? 1U : 0U) | (a[1] < b[1] ? 2U : 0U);
+#endif
+}
+
+// c[0] + c[1] x + ..., by Estrin's scheme: its short chains keep the pipeline full.
+template <int kCount>
+REPLICAQ_INLINE Real polynomial(Real x, const double* c) {
+  if constexpr (kCount == 1) {
+    return splat(c[0]);
+  } else {
+    constexpr int kLow = kCount > 8 ? 8 : kCount > 4 ? 4 : kCount > 2 ? 2 : 1;
+    Real power = x;
+    for (int degree = 1; degree < kLow; degree *= 2) power *= power;
+    return polynomial<kLow>(x, c) + power * polynomial<kCount - kLow>(x, c + kLow);
+  }
+}
+
+constexpr double kLog2 = 0.6931471805599453;
+
+// For positive normal x, to 4e-14 relative: 2 atanh((m - 1) / (m + 1)) with m near 1.
+REPLICAQ_INLINE Real log(Real x) {
+  constexpr std::uint64_t kRootHalf = 0x3fe6a09e667f3bcd;
+  constexpr double kSeries[] = {2, 2. / 3, 2. / 5, 2. / 7, 2. / 9, 2. / 11, 2. / 13, 2. / 15};
+  const Bits shifted = bits_of(x) + (0x3ff0000000000000 - kRootHalf);
+  const Real exponent = real_of((shifted >> 52) | 0x4330000000000000) - (0x1p52 + 1023);
+  const Real m = real_of((shifted & 0x000fffffffffffff) + kRootHalf);
+  const Real s = (m - 1) / (m + 1);
+  return exponent * kLog2 + s * polynomial<8>(s * s, kSeries);
+}
+
+// To 1e-13 relative. The argument is cut to where the result is a normal number.
+REPLICAQ_INLINE Real exp(Real x) {
+  constexpr double kRound = 0x1.8p52;
+  constexpr double kSeries[] = {1,          1,           1. / 2,       1. / 6,
+                                1. / 24,    1. / 120,    1. / 720,     1. / 5040,
+                                1. / 40320, 1. / 362880, 1. / 3628800, 1. / 39916800};
+  x = min(max(x, splat(-700)), splat(700));
+  const Real rounded = x * (1 / kLog2) + kRound;
+  const Real rest = x - (rounded - kRound) * kLog2;
+  return real_of(bits_of(polynomial<12>(rest, kSeries)) + (bits_of(rounded) << 52));
+}
+
+}  // namespace replicaq::simd

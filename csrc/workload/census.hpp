@@ -1,0 +1,63 @@
+// Queue lengths at chosen instants, from the leaving times of the replicas that outlast them.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "support/archive.hpp"
+
+namespace replicaq {
+
+class Census {
+ public:
+  explicit Census(std::uint32_t servers) : lasting_counts_(servers) {}
+
+  // For a replica that will still be there at the next count.
+  void note(std::uint32_t server, double leave) { fresh_.push_back({leave, server}); }
+  [[nodiscard]] std::size_t size() const { return fresh_.size() + lasting_.size(); }
+
+  // Writes the lengths at `now`, and forgets the replicas that leave by `next`.
+  void count(double now, double next, std::span<std::int64_t> lengths) {
+    forget(now);
+    std::ranges::copy(lasting_counts_, lengths.begin());
+    for (const Stay& stay : fresh_) lengths[stay.server] += stay.leave > now ? 1 : 0;
+    carry_over(next);
+  }
+
+  // Forgets the replicas that leave by `time`. The rest go into a heap, so that a long queue is
+  // not read again at each count.
+  void carry_over(double time) {
+    for (const Stay& stay : fresh_) {
+      if (stay.leave <= time) continue;
+      lasting_.push_back(stay);
+      std::ranges::push_heap(lasting_, std::greater(), &Stay::leave);
+      ++lasting_counts_[stay.server];
+    }
+    fresh_.clear();
+    forget(time);
+  }
+
+  void serialize(Archive& archive) { archive(fresh_, lasting_, lasting_counts_); }
+
+ private:
+  struct Stay {
+    double leave;
+    std::uint64_t server;
+  };
+
+  void forget(double time) {
+    while (!lasting_.empty() && lasting_.front().leave <= time) {
+      --lasting_counts_[lasting_.front().server];
+      std::ranges::pop_heap(lasting_, std::greater(), &Stay::leave);
+      lasting_.pop_back();
+    }
+  }
+
+  std::vector<Stay> fresh_, lasting_;
+  std::vector<std::uint32_t> lasting_counts_;
+};
+
+}  // namespace replicaq

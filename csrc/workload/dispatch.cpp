@@ -1,0 +1,184 @@
+// The scalar pass of the workload engine, compiled for each rule.
+#include <type_traits>
+
+#include "workload/engine.hpp"
+
+namespace replicaq {
+
+namespace {
+
+// Above this the servers no longer fit in a core's own cache.
+constexpr std::size_t kCachedBytes = std::size_t{1} << 18;
+
+// The servers of a rule that reads only workloads.
+struct FreeTimes {
+  double* times;
+  [[nodiscard]] double& free(std::uint32_t server) const { return times[server]; }
+  void add(std::uint32_t /*server*/, double /*now*/, double /*leave*/) const {}
+};
+
+struct QueueLines {
+  Queues* queues;
+  Queues::Line* lines;
+  [[nodiscard]] double& free(std::uint32_t server) const { return lines[server].free; }
+  [[nodiscard]] std::uint32_t length(std::uint32_t server, double now) const {
+    return queues->length(lines[server], now);
+  }
+  void add(std::uint32_t server, double now, double leave) const {
+    queues->add(lines[server], now, leave);
+  }
+};
+
+// What a rule sees of job j.
+template <class Servers>
+struct Candidates {
+  Servers servers;
+  const Block* block;
+  const std::uint32_t* server;
+  std::size_t stride;
+  int j;
+  std::uint32_t available;
+  double now;
+
+  [[nodiscard]] std::uint32_t count() const { return available; }
+  [[nodiscard]] std::uint32_t at(std::uint32_t i) const { return server[i * stride + j]; }
+  [[nodiscard]] double free_at(std::uint32_t i) const { return later(servers.free(at(i)), now); }
+  [[nodiscard]] double workload(std::uint32_t i) const { return free_at(i) - now; }
+  [[nodiscard]] std::uint32_t queue_length(std::uint32_t i) const {
+    return servers.length(at(i), now);
+  }
+  [[nodiscard]] double job_size() const { return block->job_size[j]; }
+  [[nodiscard]] double uniform() const { return block->uniform[j]; }
+};
+
+}  // namespace
+
+void WorkloadEngine::dispatch(int begin, int end) {
+  if (ranking_.active()) return recur_ranked(begin, end);
+  const Cancellation& cancellation = model_->cancellation;
+  const bool plain = cancellation.needed == 1 && cancellation.cost == 0 && !cancellation.on_start &&
+                     !cancellation.timed();
+  const bool pairs = source_.block.width == 2 && source_.block.available.empty();
+  std::visit(
+      [&]<class R>(const R& rule) {
+        if constexpr (std::is_same_v<R, First>) {
+          recur<R, 1, true>(rule, begin, end);
+        } else if constexpr (R::kChoosesOne) {
+          pairs ? recur<R, 2, true>(rule, begin, end) : recur<R, 0, true>(rule, begin, end);
+        } else if (pairs) {
+          plain ? recur<R, 2, true>(rule, begin, end) : recur<R, 2, false>(rule, begin, end);
+        } else {
+          plain ? recur<R, 0, true>(rule, begin, end) : recur<R, 0, false>(rule, begin, end);
+        }
+      },
+      model_->rule);
+}
+
+// kCandidates is 0 if their number is known only at run time.
+template <class R, int kCandidates, bool kPlain>
+void WorkloadEngine::recur(const R rule, const int begin, const int end) {
+  const auto servers = [this] {
+    if constexpr (R::kReadsQueues) {
+      return QueueLines{&queues_, queues_.lines()};
+    } else {
+      return FreeTimes{free_.data()};
+    }
+  }();
+  using View = Candidates<std::remove_const_t<decltype(servers)>>;
+  constexpr bool kDrops = !kPlain || !std::is_same_v<R, All>;
+
+  // Locals, because every store of a double could alias a member.
+  Block& block = source_.block;
+  const Cancellation cancellation = model_->cancellation;
+  const std::size_t stride = kCandidates ? kBlock + kLookahead : block.stride;
+  const std::uint32_t width = kCandidates ? kCandidates : block.width;
+  const double* const arrival = block.arrival.data();
+  std::uint32_t* const server = block.server.data();
+  double* const size = block.size.data();
+  double* const start = start_.data();
+  double* const done = done_.data();
+  const bool prefetch =
+      model_->servers * (R::kReadsQueues ? sizeof(Queues::Line) : sizeof(double)) > kCachedBytes;
+  const auto fetch = [&](int j) {
+    for (std::uint32_t i = 0; i < width; ++i)
+      __builtin_prefetch(&servers.free(server[i * stride + j]));
+  };
+  if (prefetch && begin == 0) {
+    for (int j = 0; j < std::min(end, kLookahead); ++j) fetch(j);
+  }
+
+  for (int j = begin; j < end; ++j) {
+    if (prefetch) fetch(j + kLookahead);
+    const double t = arrival[j];
+    const View view{servers, &block, server, stride, j, kCandidates ? width : block.candidates(j),
+                    t};
+
+    if constexpr (R::kChoosesOne) {
+      const std::size_t cell = rule.choose(view) * stride + j;
+      const std::uint32_t chosen = server[cell];
+      const double service = size[cell];
+      const double begun = later(servers.free(chosen), t);
+      server[j] = chosen;
+      size[j] = service;
+      start[j] = begun;
+      done[j] = servers.free(chosen) = begun + service;
+      servers.add(chosen, t, begun + service);
+    } else {
+      // A fixed number of replicas stays in registers.
+      std::array<double, kCandidates> few_starts, few_sizes;
+      std::array<bool, kCandidates> few_taken;
+      const JobPlan job{kCandidates ? few_starts.data() : job_room_.data(),
+                        kCandidates ? few_sizes.data() : job_room_.data() + width, view.count()};
+      auto* const taken = [&] {
+        if constexpr (kCandidates > 0) {
+          return few_taken.data();
+        } else {
+          return taken_room_.data();
+        }
+      }();
+      if constexpr (!std::is_same_v<R, All>) admit(rule, view, taken);
+      for (std::uint32_t i = 0; i < job.count; ++i) {
+        job.start[i] = view.free_at(i);
+        job.size[i] = size[i * stride + j];
+        if constexpr (!std::is_same_v<R, All>) job.drop(i, !taken[i], t);
+      }
+      const double finished = resolve<kPlain>(cancellation, t, job, contest_);
+      for (std::uint32_t i = 0; i < job.count; ++i) {
+        double& free = servers.free(view.at(i));
+        free = free_after<kPlain, kDrops>(cancellation, job, i, finished, free);
+        if constexpr (R::kReadsQueues) {
+          const double leave = earlier(job.start[i] + job.size[i], finished + cancellation.delay);
+          servers.add(view.at(i), t, select(job.start[i] < kNever, leave, job.size[i]));
+        }
+        start[i * stride + j] = job.start[i];
+        if constexpr (kDrops) size[i * stride + j] = job.size[i];
+      }
+      for (std::uint32_t i = job.count; i < width; ++i) {
+        start[i * stride + j] = kNever;
+        size[i * stride + j] = t;
+      }
+      done[j] = finished;
+    }
+  }
+  width_ = R::kChoosesOne ? 1 : static_cast<int>(width);
+  plain_ = R::kChoosesOne || (!kDrops && block.available.empty());
+}
+
+void WorkloadEngine::recur_ranked(int begin, int end) {
+  Block& block = source_.block;
+  const auto every = [](const Calendar::Entry&) { return true; };
+  for (int j = begin; j < end; ++j) {
+    const double t = block.arrival[j];
+    while (departures_.next_time(t, every) <= t) ranking_.leave(departures_.pop());
+    const std::uint32_t server = block.server[j] = ranking_.choose(block.uniform[j]);
+    if (!model_->speeds.empty()) {
+      block.size[j] = earlier(block.size[j] / model_->speeds[server], kLongest);
+    }
+    start_[j] = later(free_[server], t);
+    done_[j] = free_[server] = start_[j] + block.size[j];
+    ranking_.join(server, done_[j], block.uniform[j]);
+    departures_.push(done_[j], server);
+  }
+}
+
+}  // namespace replicaq

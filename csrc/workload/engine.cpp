@@ -1,0 +1,318 @@
+#include "workload/engine.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace replicaq {
+
+namespace {
+
+// Candidates handled in one call of advance().
+constexpr std::int64_t kQuota = 1 << 14;
+
+bool reads_queues(const Model& model) {
+  return model.candidates > 0 &&
+         std::visit([](const auto& rule) { return rule.kReadsQueues; }, model.rule);
+}
+
+double total(const double (&lanes)[kLanes]) { return std::accumulate(lanes, lanes + kLanes, 0.0); }
+
+LaneSums empty_sums() {
+  LaneSums sums{};
+  std::ranges::fill(sums.fastest, kNever);
+  return sums;
+}
+
+}  // namespace
+
+std::unique_ptr<Engine> make_workload_engine(const Model& model, const Options& options,
+                                             const StreamKey& key) {
+  return std::make_unique<WorkloadEngine>(model, options, key);
+}
+
+WorkloadEngine::WorkloadEngine(const Model& model, const Options& options, const StreamKey& key)
+    : Engine(model, options, key),
+      queues_(reads_queues(model) ? model.servers : 0),
+      free_(reads_queues(model) ? 0 : model.servers + kLanes),
+      departures_(ranking_.active() ? Calendar(model) : Calendar()),
+      sums_(empty_sums()),
+      sampled_(options.sampled_servers),
+      stepped_(options.stepped ? model.servers : 0),
+      start_(source_.block.size.size()),
+      done_(source_.block.stride),
+      leave_(start_.size()),
+      response_bins_(done_.size()),
+      waiting_bins_(done_.size()),
+      job_room_(std::size_t{2} * source_.block.width),
+      taken_room_(source_.block.width) {}
+
+std::unique_ptr<Engine> WorkloadEngine::clone() const {
+  return std::make_unique<WorkloadEngine>(*this);
+}
+
+Status WorkloadEngine::advance(const Goal& goal) {
+  if (goal.time < 0) return Status::kReached;
+  if (!started_) add_initial_jobs(goal);
+  const Block& block = source_.block;
+  for (std::int64_t quota = kQuota; quota > 0;) {
+    if (arrivals >= goal.jobs) return Status::kCounted;
+    if (!has_next_job()) return run_out(goal);
+    // Limits are looked at between blocks alone, so that steps do not change where a run stops.
+    if (cursor_ == 0 && std::max({queues_.spilled(), std::uint64_t{departures_.size()},
+                                  std::uint64_t{stepped_.size()}}) > options_->most_live) {
+      return Status::kCrowded;
+    }
+    if (cursor_ == 0 && logs_jobs() && arrivals > options_->most_logged) return Status::kLogFull;
+    const auto count = static_cast<int>(
+        std::min<std::uint64_t>(source_.arrivals_by(cursor_, goal.time), goal.jobs - arrivals));
+    if (count == 0) {
+      now = goal.time;
+      if (now == goal.next_inspection) stepped_.carry_over(now);
+      return Status::kReached;
+    }
+    dispatch(cursor_, cursor_ + count);
+    now = block.arrival[cursor_ + count - 1];
+    measure(cursor_, cursor_ + count, goal);
+    cursor_ += count;
+    arrivals += count;
+    quota -= std::int64_t{count} * block.width;
+  }
+  return Status::kPaused;
+}
+
+void WorkloadEngine::add_initial_jobs(const Goal& goal) {
+  for (std::uint32_t server = 0; server < model_->initial.size(); ++server) {
+    const double leave = model_->initial[server];
+    if (leave == 0) continue;
+    if (queues_.active()) {
+      queues_.lines()[server].free = leave;
+      queues_.add(queues_.lines()[server], 0, leave);
+    } else {
+      free_[server] = leave;
+    }
+    if (ranking_.active()) {
+      ranking_.join(server, leave, 0);
+      departures_.push(leave, server);
+    }
+    if (server < options_->sampled_servers && leave > goal.next_sample)
+      sampled_.note(server, leave);
+    if (options_->stepped) stepped_.note(server, leave);
+    if (options_->by_server) server_busy_[server] = leave;
+    note_for_snapshots(-1 - std::int64_t{server}, 0, server, leave);
+    Batch& batch = ledger.batch(ledger.index(ledger.slot()));
+    batch.presence += leave;
+    batch.useful += leave;
+    batch.busy += leave;
+    batch.area += leave * leave / 2;
+  }
+}
+
+Status WorkloadEngine::run_out(const Goal& goal) {
+  if (empty_at_ < 0) {
+    empty_at_ = now;
+    for (std::uint32_t s = 0; s < model_->servers; ++s) empty_at_ = later(empty_at_, free(s));
+  }
+  const bool drained = goal.until_empty && empty_at_ <= goal.time;
+  now = drained ? later(now, empty_at_) : goal.time;
+  return drained ? Status::kDrained : Status::kReached;
+}
+
+void WorkloadEngine::measure(int begin, int end, const Goal& goal) {
+  const Block& block = source_.block;
+  const Cancellation& cancellation = model_->cancellation;
+  const Outcome outcome{.arrival = block.arrival.data(),
+                        .done = done_.data(),
+                        .start = start_.data(),
+                        .size = block.size.data(),
+                        .leave = leave_.data(),
+                        .stride = block.stride,
+                        .width = width_,
+                        .needed = static_cast<int>(cancellation.needed),
+                        .plain = plain_,
+                        .cancel_delay = cancellation.delay,
+                        .cancel_cost = cancellation.cost,
+                        .bin_scale = bin_scale_};
+  const std::uint64_t* response_bins = response_bins_.data();
+  const std::uint64_t* waiting_bins = waiting_bins_.data();
+  kernels().measure(outcome, begin, end, sums_, response_bins_.data(), waiting_bins_.data());
+  jobs_in_sums_ += end - begin;
+
+  if (ledger.measuring()) {
+    Epoch& epoch = ledger.epoch(ledger.index(ledger.slot()));
+    double* response = epoch.response.table();
+    double* waiting = epoch.waiting.table();
+    if (response && waiting) {
+#pragma GCC unroll 4
+      for (int j = begin; j < end; ++j) {
+        response[response_bins[j]] += 1;
+        waiting[waiting_bins[j]] += 1;
+      }
+    } else {
+      for (int j = begin; j < end; ++j) {
+        epoch.response.add(response_bins[j]);
+        epoch.waiting.add(waiting_bins[j]);
+      }
+    }
+  }
+
+  const auto note = [&](Census& census, double time, std::uint32_t servers) {
+    std::array<int, kBlock> jobs;
+    for (std::size_t row = 0; row < std::size_t{1} * width_ * block.stride; row += block.stride) {
+      const int found = kernels().outlasting(&leave_[row], &block.server[row], begin, end, time,
+                                             servers, jobs.data());
+      for (int i = 0; i < found; ++i)
+        census.note(block.server[row + jobs[i]], leave_[row + jobs[i]]);
+    }
+  };
+  if (!census_full_) note(sampled_, goal.next_sample, options_->sampled_servers);
+  // Only an overloaded run gets here, and its memory must not grow with the horizon.
+  if (sampled_.size() > (1U << 20) + std::size_t{16} * options_->sampled_servers) {
+    census_full_ = true;
+    sampled_ = Census(0);
+  }
+  if (options_->stepped) note(stepped_, goal.next_inspection, model_->servers);
+  itemize(begin, end);
+}
+
+// The figures and records that need a look at each job.
+void WorkloadEngine::itemize(int begin, int end) {
+  const Block& block = source_.block;
+  const std::size_t cells = std::size_t{1} * width_ * block.stride;
+  const auto type_of = [&](int j) { return block.type.empty() ? 0 : block.type[j]; };
+
+  if (options_->by_server) {
+    const double cost = model_->cancellation.cost;
+    for (int j = begin; j < end; ++j) {
+      for (std::size_t cell = j; cell < cells; cell += block.stride) {
+        double busy = later(leave_[cell] - start_[cell], 0);
+        if (cost > 0 && busy > 0 && leave_[cell] < start_[cell] + block.size[cell]) busy += cost;
+        server_busy_[block.server[cell]] += busy;
+      }
+    }
+  }
+  if (!block.type.empty() && ledger.measuring()) {
+    const std::uint32_t index = ledger.index(ledger.slot());
+    for (int j = begin; j < end; ++j) {
+      // A lost job stays as long as its first replica, which is the most patient.
+      const bool served = done_[j] < kNever;
+      const double stay = (served ? done_[j] : leave_[j]) - block.arrival[j];
+      ledger.add_typed(index, block.type[j], stay, served, bin_scale_);
+    }
+  }
+  if (records.snapshots < options_->snapshot_times.size()) {
+    const double next = options_->snapshot_times[records.snapshots];
+    for (int j = begin; j < end; ++j) {
+      for (std::size_t cell = j; cell < cells; cell += block.stride) {
+        if (leave_[cell] <= next) continue;
+        const auto job = static_cast<std::int64_t>(arrivals) + (j - begin);
+        note_for_snapshots(job, type_of(j), block.server[cell], leave_[cell]);
+      }
+    }
+  }
+  if (logs_jobs()) {
+    for (int j = begin; j < end; ++j) {
+      const bool served = done_[j] < kNever;
+      records.jobs.push_back({block.arrival[j], served ? done_[j] : kNotYet,
+                              served ? finishing_server(j) : -1,
+                              static_cast<std::int32_t>(type_of(j))});
+    }
+  }
+}
+
+std::int32_t WorkloadEngine::finishing_server(int j) {
+  const Block& block = source_.block;
+  const std::size_t stride = block.stride;
+  const auto end = [&](std::uint32_t i) {
+    return start_[i * stride + j] + block.size[i * stride + j];
+  };
+  const std::uint32_t last = nth_least(width_, model_->cancellation.needed, contest_, end).second;
+  return static_cast<std::int32_t>(block.server[last * stride + j]);
+}
+
+// Rows of snapshots not yet taken hold the change from the row before.
+void WorkloadEngine::note_for_snapshots(std::int64_t job, std::uint32_t type, std::uint32_t server,
+                                        double leave) {
+  const std::uint32_t column = options_->column.empty() ? server : options_->column[server];
+  if (column == kNone) return;
+  const std::vector<double>& times = options_->snapshot_times;
+  const std::uint32_t first = records.snapshots;
+  const std::uint32_t last =
+      std::lower_bound(times.begin() + first, times.end(), leave) - times.begin();
+  if (first == last) return;
+  ++records.queue_length[first * records.columns + column];
+  if (last < times.size()) --records.queue_length[last * records.columns + column];
+  records.add_member(*options_, {job, server, first, last, type});
+}
+
+void WorkloadEngine::snapshot() {
+  const std::size_t row = records.snapshots++ * records.columns;
+  for (std::size_t cell = row; cell < row + records.columns; ++cell) {
+    if (row > 0) records.queue_length[cell] += records.queue_length[cell - records.columns];
+    records.workload[cell] = later(free(watched(cell - row)) - now, 0);
+  }
+}
+
+void WorkloadEngine::flush() {
+  if (ledger.measuring()) {
+    const std::uint32_t index = ledger.index(ledger.slot());
+    Batch& batch = ledger.batch(index);
+    batch.arrivals += jobs_in_sums_;
+    batch.served += jobs_in_sums_ - total(sums_.lost);
+    batch.response += total(sums_.response);
+    batch.response_squared += total(sums_.response_squared);
+    batch.waiting += total(sums_.waiting);
+    batch.waiting_squared += total(sums_.waiting_squared);
+    batch.useful += total(sums_.useful);
+    batch.wasted += total(sums_.wasted);
+    batch.presence += total(sums_.presence);
+    batch.busy += total(sums_.useful) + total(sums_.wasted);
+    batch.area += total(sums_.area);
+    Epoch& epoch = ledger.epoch(index);
+    epoch.fastest = earlier(epoch.fastest, std::ranges::min(sums_.fastest));
+    epoch.slowest = later(epoch.slowest, std::ranges::max(sums_.slowest));
+  }
+  sums_ = empty_sums();
+  jobs_in_sums_ = 0;
+}
+
+// Work is booked when it arrives, so what is still to be done is taken back.
+Carry WorkloadEngine::carry(double time) const {
+  std::array<double, 2> sums{};
+  if (queues_.active()) {
+    for (std::uint32_t server = 0; server < model_->servers; ++server) {
+      const double workload = later(free(server) - time, 0);
+      sums = {sums[0] + workload, sums[1] + workload * workload};
+    }
+  } else if (started_) {
+    kernels().backlog(free_.data(), model_->servers, time, sums.data());
+  }
+  Carry carry{-sums[0], -sums[1] / 2, server_busy_};
+  for (std::uint32_t server = 0; server < server_busy_.size(); ++server) {
+    carry.server_busy[server] -= later(free(server) - time, 0);
+  }
+  return carry;
+}
+
+void WorkloadEngine::read_workloads(std::span<double> workload) const {
+  for (std::uint32_t s = 0; s < workload.size(); ++s) workload[s] = later(free(s) - now, 0);
+}
+
+bool WorkloadEngine::sample(double next, std::span<std::int64_t> queue_length,
+                            std::span<double> workload) {
+  read_workloads(workload);
+  sampled_.count(now, next, queue_length);
+  return !census_full_;
+}
+
+void WorkloadEngine::inspect(std::span<std::int64_t> queue_length, std::span<double> workload) {
+  read_workloads(workload);
+  stepped_.count(now, now, queue_length);
+}
+
+void WorkloadEngine::serialize(Archive& archive) {
+  Engine::serialize(archive);
+  archive(queues_, free_, departures_, sums_, jobs_in_sums_, sampled_, stepped_, census_full_,
+          empty_at_);
+}
+
+}  // namespace replicaq

@@ -1,0 +1,66 @@
+// The workload engine: under FCFS a job's fate is known when it arrives, so no calendar is needed.
+//
+// A block of jobs passes twice: through the scalar recursion (dispatch.cpp), and then through the
+// vector kernels that measure its outcome (engine.cpp).
+#pragma once
+
+#include "event/calendar.hpp"
+#include "run/engine.hpp"
+#include "workload/census.hpp"
+#include "workload/queues.hpp"
+#include "workload/recursion.hpp"
+
+namespace replicaq {
+
+class WorkloadEngine final : public Engine {
+ public:
+  WorkloadEngine(const Model& model, const Options& options, const StreamKey& key);
+  [[nodiscard]] std::unique_ptr<Engine> clone() const override;
+
+  Status advance(const Goal& goal) override;
+  void flush() override;
+  [[nodiscard]] Carry carry(double time) const override;
+  bool sample(double next, std::span<std::int64_t> queue_length,
+              std::span<double> workload) override;
+  void inspect(std::span<std::int64_t> queue_length, std::span<double> workload) override;
+  void snapshot() override;
+  void serialize(Archive& archive) override;
+
+ private:
+  [[nodiscard]] double free(std::uint32_t server) const {
+    return queues_.active() ? queues_.lines()[server].free : free_[server];
+  }
+  void read_workloads(std::span<double> workload) const;
+  void add_initial_jobs(const Goal& goal);
+  Status run_out(const Goal& goal);
+
+  // dispatch.cpp. Each fills start_ and done_ for jobs [begin, end), and sets the outcome's shape.
+  void dispatch(int begin, int end);
+  template <class R, int kCandidates, bool kPlain>
+  void recur(R rule, int begin, int end);
+  void recur_ranked(int begin, int end);
+
+  void measure(int begin, int end, const Goal& goal);
+  void note_for_snapshots(std::int64_t job, std::uint32_t type, std::uint32_t server, double leave);
+  void itemize(int begin, int end);
+  [[nodiscard]] std::int32_t finishing_server(int j);
+
+  Queues queues_;        // if the rule reads queue lengths
+  Buffer<double> free_;  // otherwise
+  Calendar departures_;  // under a ranking
+  LaneSums sums_{};
+  double jobs_in_sums_ = 0;
+  Census sampled_, stepped_;
+  bool census_full_ = false;
+  double empty_at_ = -1;  // once a trace has ended
+
+  int width_ = 1;
+  bool plain_ = true;
+  Buffer<double> start_, done_, leave_;
+  Buffer<std::uint64_t> response_bins_, waiting_bins_;
+  std::vector<double> job_room_;
+  std::vector<std::uint8_t> taken_room_;
+  Contest contest_;
+};
+
+}  // namespace replicaq

@@ -1,0 +1,83 @@
+// The FCFS recursion for one job: from when its servers come free, when everything happens.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "model/model.hpp"
+#include "simd/kernels.hpp"
+#include "support/scalar.hpp"
+
+namespace replicaq {
+
+// The replicas of one job, as in Outcome: one that is not served has start kNever, and its
+// leaving time as its size. Untaken candidates leave as they arrive.
+struct JobPlan {
+  double* start;
+  double* size;
+  std::uint32_t count;
+
+  void drop(std::uint32_t i, bool dropped, double leave) const {
+    size[i] = select(dropped, leave, size[i]);
+    start[i] = select(dropped, kNever, start[i]);
+  }
+};
+
+using Contest = std::vector<std::pair<double, std::uint32_t>>;
+
+// The needed-th least key and its position; ties go to the earliest.
+template <class Key>
+[[gnu::always_inline]] inline std::pair<double, std::uint32_t> nth_least(std::uint32_t count,
+                                                                         std::uint32_t needed,
+                                                                         Contest& room, Key key) {
+  if (needed == 1) {
+    double least = key(0);
+    for (std::uint32_t i = 1; i < count; ++i) least = earlier(least, key(i));
+    return {least, least_position(count, key)};
+  }
+  if (count == 2) return {later(key(0), key(1)), static_cast<std::uint32_t>(key(0) <= key(1))};
+  room.resize(count);
+  for (std::uint32_t i = 0; i < count; ++i) room[i] = {key(i), i};
+  std::ranges::nth_element(room, room.begin() + (needed - 1));
+  return room[needed - 1];
+}
+
+// Drops the replicas that a timer or the start of others removes, and returns when the job is done.
+// kPlain promises that neither can happen, and that one replica is needed.
+template <bool kPlain>
+[[gnu::always_inline]] inline double resolve(const Cancellation& rule, double arrival,
+                                             const JobPlan& job, Contest& room) {
+  if (!kPlain && rule.timed()) {
+    for (std::uint32_t i = 0; i < job.count; ++i) {
+      const double expiry = arrival + rule.patience(i);
+      job.drop(i, (job.start[i] > expiry) & (job.start[i] < kNever), expiry);
+    }
+  }
+  if (!kPlain && rule.on_start) {
+    const auto [last, position] =
+        nth_least(job.count, rule.needed, room, [&](std::uint32_t i) { return job.start[i]; });
+    for (std::uint32_t i = 0; i < job.count; ++i) {
+      job.drop(i, (job.start[i] > last) | ((job.start[i] == last) & (i > position)), last);
+    }
+  }
+  const auto end = [&](std::uint32_t i) { return job.start[i] + job.size[i]; };
+  return nth_least(job.count, kPlain ? 1 : rule.needed, room, end).first;
+}
+
+// When replica i's server comes free, given when it would have without the replica.
+// With kDrops the replica may be unserved; with kPlain, cancelling costs nothing.
+template <bool kPlain, bool kDrops>
+[[gnu::always_inline]] inline double free_after(const Cancellation& rule, const JobPlan& job,
+                                                std::uint32_t i, double done, double free) {
+  const double stop = done + rule.delay;
+  const double end = job.start[i] + job.size[i];
+  double until = earlier(end, stop);
+  if (!kPlain && rule.cost > 0)
+    until += select((job.start[i] < stop) & (stop < end), rule.cost, 0.0);
+  if constexpr (kDrops) until = select(job.start[i] < kNever, until, 0.0);
+  return later(free, until);
+}
+
+}  // namespace replicaq

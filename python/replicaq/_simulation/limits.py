@@ -1,0 +1,148 @@
+"""How large a run may be, and the memory that it will need."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from .. import _machine
+
+if TYPE_CHECKING:
+    from .plan import Plan
+
+MOST_SERVERS = 10**8
+MOST_CANDIDATES = 65_535
+MOST_REPLICATIONS = 10**6
+# Beyond this, gaps between arrivals are lost in the rounding of the clock.
+MOST_JOBS = 10**13
+# Up to these sizes, figures by server and laws by job type cost next to nothing.
+ITEMIZED_SERVERS = 1_000
+TYPES_WITH_LAWS = 256
+
+_UNLIMITED = 2**63
+# With the slack of growing vectors.
+_BYTES_PER_LIVE = {"workload": 40, "event": 240}
+_BYTES_PER_MEMBER = 72
+
+
+def check_reachable(plan: Plan, name: str, time: float) -> None:
+    """Refuse a time that would take too many jobs to reach."""
+    if plan.trace is None and time * plan.rate > MOST_JOBS:
+        raise ValueError(
+            f"{name}={time:g} would take {time * plan.rate:.3g} jobs to reach, above the limit "
+            f"of {MOST_JOBS:.0e} for one replication; lower it"
+        )
+
+
+def sampled_servers(plan: Plan) -> int:
+    """How many servers the laws of workload and queue length are sampled at."""
+    system = plan.system
+    alike = (
+        system.speeds is None
+        and system.job_types is None
+        and len(system._disciplines) == 1
+        and plan.initial is None
+        and (plan.trace is None or plan.trace.servers is None)
+    )
+    return min(system.servers, max(1024, system.servers // 64)) if alike else system.servers
+
+
+def _snapshot_cells(plan: Plan) -> int:
+    columns = plan.system.servers if plan.watch is None else len(plan.watch)
+    return 0 if plan.snapshots is None else len(plan.snapshots) * columns
+
+
+def _bytes_per_logged_job(plan: Plan) -> int:
+    replicas = 1 if plan.system.policy._dispatch().rule == "first" else max(plan.candidates, 1)
+    return 80 * ("jobs" in plan.record) + 200 * replicas * ("hyperedges" in plan.record)
+
+
+def _running_bytes(plan: Plan) -> float:
+    """The memory of one replication at a moderate load, records apart."""
+    system = plan.system
+    if plan.engine == "event":
+        busy = min(plan.rate * plan.service_time / system.servers, 1)
+        each = 112 + 200 * busy * min(max(plan.candidates, 1), 4)
+    elif plan.candidates == 0:
+        each = 120
+    else:
+        each = 64 if "queue" in system.policy._dispatch().rule else 8
+    each += 60 * plan.stepped + 400 * plan.by_server + 4 * (plan.candidates > 64)
+    types = len(system.job_types or ())
+    return (
+        system.servers * each
+        + sampled_servers(plan) * 60
+        + plan.candidates * 1_000
+        + types * (60_000 if types > TYPES_WITH_LAWS else 3_000_000)
+        + 10_000_000
+    )
+
+
+def _kept_bytes(plan: Plan) -> float:
+    """The memory that one replication leaves behind in the result."""
+    jobs = plan.expected_jobs
+    # A run to a precision may stop long before its cap; it is ended if its records fill up.
+    logged = 0 if plan.precision is not None or math.isinf(jobs) else jobs
+    types = len(plan.system.job_types or ())
+    return logged * _bytes_per_logged_job(plan) + _snapshot_cells(plan) * 32 + 3_000 + 600 * types
+
+
+def check_size(plan: Plan) -> None:
+    """Refuse a run that is past a limit, or would not fit in memory."""
+    system = plan.system
+    if system.servers > MOST_SERVERS:
+        raise ValueError(
+            f"servers={system.servers:,} is above the simulator's limit of {MOST_SERVERS:,}, "
+            "set by memory; use fewer, or theory.mean_field for the limit of many"
+        )
+    if plan.candidates > MOST_CANDIDATES:
+        raise ValueError(
+            f"d={system.policy.d} gives a job {plan.candidates:,} candidates, above the limit of "
+            f"{MOST_CANDIDATES:,}; give a smaller d"
+        )
+    # Replications run to a precision advance together, and one is copied to be read.
+    together = plan.replications + 1 if plan.precision is not None else 1
+    running, kept = together * _running_bytes(plan), plan.replications * _kept_bytes(plan)
+    if running >= kept:
+        what = f"servers={system.servers:,}"
+        remedy = "use fewer servers"
+        if together > 2:
+            what += f" with replications={plan.replications:,} run to a precision"
+            remedy += " or replications, or give a horizon and no precision"
+    elif _snapshot_cells(plan) * 64 > _kept_bytes(plan):
+        what = f"snapshots of {_snapshot_cells(plan) * plan.replications:,} server states"
+        remedy = "give fewer times or replications, or watch=[a few servers]"
+    else:
+        what = (
+            f"record={list(plan.record)} for {plan.expected_jobs:.3g} jobs "
+            f"in each of replications={plan.replications:,}"
+        )
+        remedy = "shorten the run, or record less"
+    _machine.require_memory(running + kept, what, remedy)
+
+
+def most_threads(plan: Plan) -> int:
+    """How many replications fit in memory at once."""
+    spare = _machine.memory_budget() - plan.replications * _kept_bytes(plan)
+    return max(1, int(spare // _running_bytes(plan)))
+
+
+def most_live(plan: Plan, threads: int) -> int:
+    """The live replicas at which an overloaded run stops."""
+    sharing = plan.replications if plan.precision is not None else min(threads, plan.replications)
+    fitting = _machine.memory_budget() // (sharing * _BYTES_PER_LIVE[plan.engine])
+    return min(10**7 + 20 * plan.system.servers, fitting, 2**31)
+
+
+def most_logged(plan: Plan) -> int:
+    """The jobs at which the records of one replication are full."""
+    each = _bytes_per_logged_job(plan)
+    return _machine.memory_budget() // (each * plan.replications) if each else _UNLIMITED
+
+
+def most_members(plan: Plan) -> int:
+    """The replicas that one replication keeps for the hypergraphs of its snapshots."""
+    if plan.lean:
+        return 0
+    fitting = _machine.memory_budget() // (2 * _BYTES_PER_MEMBER * plan.replications)
+    return min(16 * _snapshot_cells(plan) + 2**20, fitting)

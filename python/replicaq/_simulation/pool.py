@@ -1,0 +1,110 @@
+"""Gathers the tallies of all replications, before the warm-up is known."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._checks import Floats
+from .figures import Histogram
+from .plan import Plan
+from .series import Series
+from .tally import AREA_CARRY, BUSY_CARRY, TICK, Tally
+
+# Bins as in csrc/simd/kernels.hpp. The first 8 all mean 0, and the last holds lost jobs.
+_BINS = 128 * 128
+_ZERO_BINS = 8
+_MOST_ROWS = 2**19
+RESPONSE_LAW, WAITING_LAW, WORKLOAD_LAW, QUEUE_LAW, FIRST_TYPE_LAW = range(5)
+_NOTHING = np.empty(0)
+NO_HISTOGRAM = Histogram(_NOTHING, _NOTHING, _NOTHING)
+
+
+def _edges(bins: np.ndarray) -> Floats:
+    bits = (bins + ((1023 - 80) << 7)) << 45
+    return bits.view(np.float64) * (1 / (1 - 2.0**-20))
+
+
+def _summed(keys: Floats, weights: Floats) -> tuple[np.ndarray, Floats]:
+    """The distinct whole `keys`, rising, and the sum of the weights of each."""
+    distinct, index = np.unique(keys.astype(np.int64), return_inverse=True)
+    return distinct, np.bincount(index, weights).astype(np.float64)
+
+
+class Pool:
+    """Add tallies in the order of their replications, so that sums round alike everywhere."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._types = len(plan.system.job_types or ())
+        self.series = Series()
+        self.type_series = Series(4 * self._types)
+        self.records: list[Tally] = []  # without their figures
+        self._histograms: list[Floats] = []
+        self._rows = 0
+        # For each possible cut: corrections to busy time and area, extremes, and busy times.
+        self._after: dict[float, tuple[Floats, float, float, Floats]] = {}
+
+    def add(self, tally: Tally) -> None:
+        self.series.add(tally.batches, tally.ticks)
+        if self._types:
+            table = tally.type_batches.reshape(len(tally.batches), 4 * self._types)
+            self.type_series.add(table, tally.ticks)
+        self._histograms.append(tally.histograms)
+        self._rows += len(tally.histograms)
+        if self._rows > _MOST_ROWS + 2 * len(self._histograms[0]):
+            self._compact()
+        carries = tally.marks[:, BUSY_CARRY : AREA_CARRY + 1]
+        corrections, busy = carries[-1] - carries, tally.server_busy[-1] - tally.server_busy
+        low, high = math.inf, 0.0
+        for index, (tick, _, _, fastest, slowest) in reversed(
+            list(enumerate(tally.marks.tolist()))
+        ):
+            low, high = min(low, fastest), max(high, slowest)
+            mine = corrections[index], low, high, busy[index]
+            if (old := self._after.get(tick)) is not None:
+                mine = old[0] + mine[0], min(old[1], low), max(old[2], high), old[3] + mine[3]
+            self._after[tick] = mine
+        self.records.append(
+            tally._replace(
+                batches=_NOTHING,
+                type_batches=_NOTHING,
+                marks=_NOTHING,
+                server_busy=_NOTHING,
+                histograms=_NOTHING,
+            )
+        )
+
+    def after(self, tick: float) -> tuple[Floats, float, float, Floats]:
+        """From `tick` on: what to add to the batches' busy time and area, the least and greatest
+        response times, and each server's busy time."""
+        return self._after.get(tick) or self._after[math.inf]
+
+    def _compact(self) -> None:
+        rows = np.concatenate(self._histograms)
+        ticks, epoch = np.unique(rows[:, TICK], return_inverse=True)
+        laws = FIRST_TYPE_LAW + self._types
+        keys, weights = _summed((epoch * laws + rows[:, 1]) * _BINS + rows[:, 2], rows[:, 3])
+        law, bins = np.divmod(keys, _BINS)
+        self._histograms = [np.column_stack([ticks[law // laws], law % laws, bins, weights])]
+        self._rows = len(keys)
+
+    def histograms(self, tick: float) -> list[Histogram]:
+        """The law of each quantity from `tick` on, in the order of the constants above."""
+        rows = np.concatenate(self._histograms)
+        rows = rows[(rows[:, TICK] >= tick) & (rows[:, 2] < _BINS - 1)]
+        bins = np.maximum(rows[:, 2], _ZERO_BINS - 1)
+        keys, weights = _summed(rows[:, 1] * _BINS + bins, rows[:, 3])
+        law, bins = np.divmod(keys, _BINS)
+        unit = np.where(law == QUEUE_LAW, 1.0, self._plan.service_time) * (bins >= _ZERO_BINS)
+        low, high = _edges(bins) * unit, _edges(bins + 1) * unit
+        starts = np.searchsorted(law, np.arange(FIRST_TYPE_LAW + self._types + 1)).tolist()
+        parts = [slice(first, end) for first, end in zip(starts, starts[1:], strict=False)]  # noqa: RUF007
+        # Queue lengths are whole, so a bin that holds just one is an atom.
+        queues = parts[QUEUE_LAW]
+        low[queues], high[queues] = np.ceil(low[queues]), np.floor(high[queues])
+        # Times that are a round multiple of the unit belong to the bin that ends there.
+        for times in (slice(0, queues.start), slice(queues.stop, None)):
+            high[times] *= 1 - 2.0**-20
+        return [Histogram(low[part], high[part], weights[part]) for part in parts]

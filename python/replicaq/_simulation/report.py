@@ -1,0 +1,107 @@
+"""A result as a table for people, and as plain values for JSON."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from typing import Any
+
+from .._model.value import literal
+from .figures import Distribution, Estimate
+from .result import Result
+
+FIGURES = (
+    "response_time",
+    "waiting_time",
+    "workload",
+    "queue_length",
+    "utilization",
+    "wasted_work",
+    "loss_probability",
+    "throughput",
+)
+_QUANTILES = {"p50": 0.5, "p99": 0.99, "p99.9": 0.999}
+_MOST_TYPES_SHOWN = 6
+
+
+def _row(label: str, figure: Estimate) -> list[str]:
+    mean, low, high = figure._rounded()
+    row = [label, mean, "" if math.isnan(figure.ci.low) else f"{low} to {high}"]
+    if not isinstance(figure, Distribution):
+        return row + [""] * len(_QUANTILES)
+    quantiles = figure.quantile(list(_QUANTILES.values())).tolist()
+    return row + ["" if math.isnan(x) else f"{float(f'{x:.3g}'):,g}" for x in quantiles]
+
+
+def _table(result: Result, limit: Any = None) -> list[list[str]]:
+    rows = [["", "mean", "95% interval", *_QUANTILES]]
+    rows += [_row(name.replace("_", " "), getattr(result, name)) for name in FIGURES]
+    for index, figures in enumerate(result.by_type[:_MOST_TYPES_SHOWN]):
+        rows.append(_row(f"type {index} response", figures.response_time))
+    if limit is not None:
+        known = [getattr(limit, name, None) for name in FIGURES]
+        column = ["mean field", *("" if each is None else f"{each.mean:.6g}" for each in known)]
+        for index, row in enumerate(rows):
+            row.insert(3, column[index] if index < len(column) else "")
+    return rows
+
+
+def _notes(result: Result) -> list[str]:
+    each = f" in {result.replications:,} replications" if result.replications > 1 else ""
+    facts = (
+        f"{result.arrivals:,} jobs{each} to time {result.horizon:,.6g}, "
+        f"warm-up {result.warmup:,.4g}, seed {result.seed}, {result.engine} engine"
+    )
+    return [facts, *result.warnings]
+
+
+def as_text(result: Result, limit: Any = None, *, warnings: bool = True) -> str:
+    """The table, with a column for the means of `limit` if it is given."""
+    rows = _table(result, limit)
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = [literal(result.system, brief=True)]
+    for label, *cells in rows:
+        lines.append("  ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip())
+    facts, *others = _notes(result)
+    if not warnings:
+        others = [] if result.stationary else ["Not stationary."]
+    return "\n".join([*lines, facts, *(textwrap.fill(note, 100) for note in others)])
+
+
+def as_html(result: Result) -> str:
+    head, *body = (
+        "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for index, row in enumerate(_table(result))
+        for tag in ["td" if index else "th"]
+    )
+    notes = "".join(f"<p>{html.escape(note)}</p>" for note in _notes(result))
+    return (
+        f"<p><code>{html.escape(literal(result.system, brief=True))}</code></p>"
+        f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>{notes}"
+    )
+
+
+def _values(figure: Estimate) -> dict[str, Any]:
+    values: dict[str, Any] = {"mean": figure.mean, "ci": list(figure.ci)}
+    if isinstance(figure, Distribution):
+        levels = (0.5, 0.9, 0.95, 0.99, 0.999)
+        quantiles = zip(map(str, levels), figure.quantile(levels).tolist(), strict=True)
+        values |= {"var": figure.var, "quantiles": dict(quantiles)}
+    return values
+
+
+def as_values(result: Result) -> dict[str, Any]:
+    """The figures and the facts of the run, under the names of their attributes."""
+    facts = ("arrivals", "warmup", "horizon", "replications", "seed", "engine", "stationary")
+    by_server = result.server_utilization
+    return {
+        "system": repr(result.system),
+        **{name: _values(getattr(result, name)) for name in FIGURES},
+        "by_type": [
+            {"response_time": _values(each.response_time), "present": _values(each.present)}
+            for each in result.by_type
+        ],
+        "server_utilization": None if by_server is None else by_server.tolist(),
+        **{name: getattr(result, name) for name in (*facts, "warnings", "provenance")},
+    }

@@ -1,0 +1,97 @@
+"""What a simulation returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from .._model.system import System
+from .figures import Distribution, Estimate
+from .snapshots import Snapshots
+
+
+@dataclass(frozen=True)
+class TypeFigures:
+    """The figures of one job type.
+
+    Attributes:
+        response_time: Of its served jobs.
+        present: The mean number of its jobs in the system.
+    """
+
+    response_time: Distribution
+    present: Estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The figures of a run, each with `.mean` and a 95% interval `.ci`. It prints as a table.
+
+    Attributes:
+        response_time: From a served job's arrival until it is done.
+        waiting_time: From a served job's arrival until its first replica starts.
+        workload: Of one server.
+        queue_length: The replicas at one server, the one in service included.
+        utilization: The share of time that a server is busy.
+        wasted_work: The share of busy time spent on replicas that their job did not need.
+        loss_probability: The share of jobs none of whose replicas is served.
+        throughput: Served jobs of the whole system in a unit of time.
+        by_type: The figures of each job type.
+        server_utilization: Each server's utilization. It is kept for up to 1,000 servers, and for
+            more with `record=["servers"]`; otherwise None.
+        arrivals: Jobs up to the horizon, warm-up included, over all replications.
+        warmup: The time before which nothing was measured.
+        horizon: The time at which the run ended; the latest, if replications differ.
+        replications: Their number.
+        seed: It repeats the run, bit for bit.
+        engine: "workload" or "event".
+        system: The model.
+        provenance: Versions, the instruction set and the run's options.
+        stationary: False if the run drifts or is too short.
+        warnings: The texts of the run's warnings.
+        jobs: With `record=["jobs"]`, arrays in arrival order, warm-up included: "arrival",
+            "departure" (NaN if lost), "server" (where the job finished; −1 if lost),
+            "replication", and "type" if there are job types. Otherwise None.
+        hyperedges: With `record=["hyperedges"]`, arrays with an entry for each replica: "job",
+            "server", "arrival", "start" (NaN if it never started), "end", "service" (the time
+            that it was given), "replication" and "fate". A fate is "needed", "surplus" (finished
+            but not needed), "cancelled" or "expired" (by its timer). Otherwise None.
+        snapshots: The servers' states at the times asked for, or None.
+    """
+
+    response_time: Distribution
+    waiting_time: Distribution
+    workload: Distribution
+    queue_length: Distribution
+    utilization: Estimate
+    wasted_work: Estimate
+    loss_probability: Estimate
+    throughput: Estimate
+    by_type: tuple[TypeFigures, ...]
+    server_utilization: Floats | None
+    arrivals: int
+    warmup: float
+    horizon: float
+    replications: int
+    seed: int
+    engine: str
+    system: System
+    provenance: dict[str, Any]
+    stationary: bool
+    warnings: tuple[str, ...]
+    jobs: dict[str, NDArray[Any]] | None
+    hyperedges: dict[str, NDArray[Any]] | None
+    snapshots: Snapshots | None
+
+    def __repr__(self) -> str:
+        from .report import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from .report import as_html
+
+        return as_html(self)

@@ -1,0 +1,142 @@
+"""Runs replications, in short slices so that they can be interrupted and watched."""
+
+from __future__ import annotations
+
+import collections
+import math
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+from .. import _core
+from .._progress import Progress
+from . import limits
+from .plan import Plan
+from .spec import make_setup
+from .stopping import PrecisionRule
+from .tally import Tally, take_tally
+
+_SLICE = 0.02  # seconds
+NO_LIMIT = 2**64 - 1
+_Item = TypeVar("_Item")
+_Made = TypeVar("_Made")
+
+
+class Stopped(Exception):
+    """The run's `stop` event was set."""
+
+
+class Runner:
+    """Runs the replications of one plan. Setting `stop` ends them within a slice."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        threads: int = 1,
+        progress: Progress | None = None,
+        stop: threading.Event | None = None,
+    ) -> None:
+        self._plan = plan
+        self._threads = min(threads, plan.replications, limits.most_threads(plan))
+        if plan.system.policy._dispatch().route is not None:
+            self._threads = 1  # threads would only fight over the GIL
+        self._setup = make_setup(plan, self._threads)
+        self._progress = progress
+        self._stop = stop
+        self._abandoned = False
+        self._jobs_done: collections.Counter[int] = collections.Counter()  # by thread
+        self._total: float | None = None
+
+    def report_to(self, progress: Progress | None) -> None:
+        """Count jobs from 0 again, on another bar."""
+        self._progress = progress
+        self._jobs_done.clear()
+
+    def start(self, index: int) -> _core.Run:
+        return _core.Run(self._setup, self._plan.seed, index)
+
+    def advance(self, run: _core.Run, time: float) -> str:
+        """Run to `time` or to the plan's count of jobs, and say why the run stopped."""
+        while True:
+            before = run.arrivals
+            status = run.advance(time, self._plan.jobs or NO_LIMIT, _SLICE)
+            self._jobs_done[threading.get_ident()] += run.arrivals - before
+            self._pause()
+            if status != "paused":
+                return status
+
+    def finish(self, run: _core.Run, ending: str = "") -> Tally:
+        """Make now the horizon, and follow the measured jobs out. This uses the run up."""
+        extra = max(run.now - self._plan.origin, 1000 * self._plan.service_time)
+        while not run.finish(extra, _SLICE):
+            self._pause()
+        return take_tally(self._plan, run, ending)
+
+    def replicate(self, index: int) -> Tally:
+        """One replication, to the plan's horizon or count of jobs."""
+        run = self.start(index)
+        status = self.advance(run, self._plan.horizon or math.inf)
+        return self.finish(run, status if status == "log_full" else "")
+
+    def tallies(self) -> Iterable[Tally]:
+        """Every replication, in order."""
+        if self._plan.precision is None:
+            return self._map(self.replicate, range(self._plan.replications))
+        return self._to_precision()
+
+    def _to_precision(self) -> list[Tally]:
+        rule = PrecisionRule(self._plan)
+        runs = list(self._map(self.start, range(self._plan.replications)))
+        while True:
+            self._total = rule.expected_jobs
+            statuses = set(self._map(lambda run: self.advance(run, rule.time), runs))
+            if ending := rule.forced_ending(runs, statuses):
+                return list(self._map(lambda run: self.finish(run, ending), runs))
+            if rule.looks_done(runs):
+                # Jobs still in the system can change the interval, so the originals are kept.
+                tallies = list(self._map(lambda run: self.finish(run.copy()), runs))
+                if rule.confirms(tallies):
+                    return tallies
+
+    def _pause(self) -> None:
+        if self._abandoned or (self._stop is not None and self._stop.is_set()):
+            raise Stopped
+        if self._threads == 1:
+            self._show()
+
+    def _show(self) -> None:
+        if self._progress is not None:
+            self._progress.show(sum(list(self._jobs_done.values())), self._total)
+
+    def _map(self, work: Callable[[_Item], _Made], items: Iterable[_Item]) -> Iterator[_Made]:
+        """Like `map`, on threads, with few results waiting at a time."""
+        if self._threads == 1:
+            yield from map(work, items)
+            return
+        from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+        waiting: collections.deque[Future[_Made]] = collections.deque()
+
+        def oldest() -> _Made:
+            while not wait([waiting[0]], timeout=0.05).done:
+                self._show()
+            self._show()
+            return waiting.popleft().result()
+
+        with ThreadPoolExecutor(self._threads, "replicaq") as pool:
+            try:
+                for item in items:
+                    waiting.append(pool.submit(work, item))
+                    if len(waiting) > 2 * self._threads:
+                        yield oldest()
+                while waiting:
+                    yield oldest()
+            except BaseException:
+                self._abandoned = True
+                pool.shutdown(cancel_futures=True)
+                raise
+
+
+def run_replication(plan: Plan, index: int, stop: threading.Event | None = None) -> Tally:
+    """One replication of a plan with no precision. It does not depend on how many there are."""
+    return Runner(plan, stop=stop).replicate(index)

@@ -1,0 +1,70 @@
+"""The batch tables of replications, pooled in memory that grows little with their number."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import Floats
+from .tally import COLUMNS
+
+# From this many on, each replication is one observation, and its batches need not be kept.
+ENOUGH_REPLICATIONS = 10
+# The batches at which the engines start an epoch, so at which a warm-up can be cut.
+CUTS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
+
+
+def _coarsened(table: Floats, factor: float) -> Floats:
+    if factor == 1 or not len(table):
+        return table
+    return np.add.reduceat(table, np.arange(0, len(table), int(min(factor, len(table)))))
+
+
+class Series:
+    """Sums of tables shaped (batch, column). Add them in the order of their replications."""
+
+    def __init__(self, columns: int = COLUMNS) -> None:
+        self.ticks = 1.0  # in a batch of `total`
+        self.total: Floats = np.zeros((0, columns))
+        self._shortest = np.inf  # replication, in ticks
+        self._tables: list[tuple[float, Floats]] = []
+        self._tails: list[tuple[float, Floats]] = []
+
+    def add(self, table: Floats, ticks: float) -> None:
+        self._shortest = min(self._shortest, len(table) * ticks)
+        if len(self._tables) < ENOUGH_REPLICATIONS:
+            self._tables.append((ticks, table))
+        else:
+            self._tails.append((ticks, self._tail_sums(table)))
+        widest = max(ticks, self.ticks)
+        both = _coarsened(self.total, widest / self.ticks), _coarsened(table, widest / ticks)
+        shorter, longer = sorted(both, key=len)
+        self.total, self.ticks = longer.copy(), widest
+        self.total[: len(shorter)] += shorter
+
+    @property
+    def common(self) -> int:
+        """The batches of `total` that every replication has reached."""
+        return int(np.ceil(self._shortest / self.ticks))
+
+    @staticmethod
+    def _tail_sums(table: Floats) -> Floats:
+        return np.cumsum(table[::-1], axis=0)[::-1][[cut for cut in CUTS if cut < len(table)]]
+
+    def observations(self, cut: int, groups: int) -> Floats:
+        """Nearly independent sums of the batches from `cut` on: about `groups`, or one for each
+        replication where there are enough of those."""
+        each = 1 if len(self._tables) == ENOUGH_REPLICATIONS else -(-groups // len(self._tables))
+        rows = []
+        for ticks, table in self._tables:
+            rows.append(grouped(table[int(cut * self.ticks / ticks) :], each))
+        for ticks, tails in self._tails:
+            index = CUTS.index(int(cut * self.ticks / ticks))
+            rows.append(tails[index : index + 1])
+        return np.concatenate(rows)
+
+
+def grouped(table: Floats, groups: int) -> Floats:
+    """Sums of neighbouring rows, in at most `groups` groups of nearly equal size."""
+    if len(table) <= groups:
+        return table
+    return np.add.reduceat(table, np.arange(groups) * len(table) // groups)

@@ -1,0 +1,116 @@
+"""Turns a plan into the plain values that csrc/bindings/setup.cpp reads."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._model.law import Sampler
+from .._model.system import Priority, Slowdown, System
+from . import limits
+from .plan import Plan
+
+_NOTHING = np.empty(0)
+
+
+def make_setup(plan: Plan, threads: int = 1) -> _core.Setup:
+    """What the replications of a plan share."""
+    return _core.Setup(
+        _jobs(plan) | _job_types(plan.system) | _servers(plan) | _options(plan, threads)
+    )
+
+
+def _or_nothing(array: Any) -> Any:
+    return _NOTHING if array is None else array
+
+
+def _gaps(plan: Plan) -> Sampler:
+    arrivals = plan.system.arrivals
+    if plan.trace is not None or arrivals == "poisson":
+        return Sampler("exponential", scale=1 / plan.rate)
+    if not isinstance(arrivals, str):
+        return arrivals._sampler().times(1 / (plan.rate * arrivals.mean))
+    # The whole part of an exponential is geometric.
+    return Sampler("exponential", scale=-1 / math.log1p(-plan.rate) if plan.rate < 1 else 0.0)
+
+
+def _jobs(plan: Plan) -> dict[str, Any]:
+    system, trace = plan.system, plan.trace
+    spec = {
+        "dispatch": system.policy._dispatch(),
+        "candidates": plan.candidates,
+        "gaps": _gaps(plan),
+        "slotted": system.arrivals == "slotted",
+        "replicas": plan.replicas,
+        "rate": plan.rate,
+        "service_time": plan.service_time,
+    }
+    if isinstance(system.replicas, Slowdown):
+        spec["slowdown"] = system.replicas.law._sampler()
+    if trace is None:
+        return spec | {"service": system.service._sampler()}
+    redrawn = plan.replicas == "iid" and trace.sizes.size == len(trace)
+    return spec | {
+        "service": Sampler("empirical", trace.sizes) if redrawn else Sampler("constant"),
+        "trace_times": trace.times,
+        "trace_sizes": trace.sizes,
+        "trace_servers": np.empty(0, np.int64) if trace.servers is None else trace.servers,
+        "stretch": plan.stretch,
+    }
+
+
+def _job_types(system: System) -> dict[str, Any]:
+    types = system.job_types
+    if not types:
+        return {}
+    speeds = [np.ones(len(each.servers)) if each.speeds is None else each.speeds for each in types]
+    return {
+        "type_shares": [each.probability for each in types],
+        "type_first": np.cumsum([0, *(len(each.servers) for each in types)]),
+        "type_servers": np.concatenate([each.servers for each in types]),
+        "type_speeds": np.concatenate(speeds),
+    }
+
+
+def _servers(plan: Plan) -> dict[str, Any]:
+    system = plan.system
+    orders: list[tuple[str, Any]] = []
+    for discipline in system._disciplines:
+        if isinstance(discipline, Priority):
+            rank = np.full(len(system.job_types or ()), len(discipline.order))
+            rank[discipline.order] = np.arange(len(discipline.order))
+            orders.append(("priority", rank))
+        else:
+            orders.append((discipline, _NOTHING))
+    index = {discipline: i for i, discipline in enumerate(system._disciplines)}
+    each = system.discipline if isinstance(system.discipline, tuple) and len(orders) > 1 else ()
+    return {
+        "servers": system.servers,
+        "speeds": _or_nothing(system.speeds),
+        "initial": _or_nothing(plan.initial),
+        "orders": orders,
+        "order_of": np.array([index[discipline] for discipline in each], dtype=np.uint32),
+    }
+
+
+def _options(plan: Plan, threads: int) -> dict[str, Any]:
+    return {
+        "event_engine": plan.engine == "event",
+        "origin": plan.origin,
+        "find_warmup": plan.warmup is None,
+        "batch_width": plan.batch_width,
+        "sampled_servers": limits.sampled_servers(plan),
+        "by_server": plan.by_server,
+        "laws_by_type": 0 < len(plan.system.job_types or ()) <= limits.TYPES_WITH_LAWS,
+        "log_jobs": "jobs" in plan.record,
+        "log_replicas": "hyperedges" in plan.record,
+        "stepped": plan.stepped,
+        "snapshot_times": _or_nothing(plan.snapshots),
+        "watched": _or_nothing(plan.watch),
+        "most_members": limits.most_members(plan),
+        "most_live": limits.most_live(plan, threads),
+        "most_logged": limits.most_logged(plan),
+    }

@@ -1,0 +1,156 @@
+"""A run that is stepped, inspected and checkpointed."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Floats, Integers
+from .._errors import NotStationaryWarning, warn
+from .._model.system import System
+from .._progress import Progress, check_progress
+from . import checkpoint, limits
+from .plan import make_plan
+from .result import Result
+from .runner import Runner
+from .simulate import raise_warnings
+from .summary import summarize
+from .trace import Trace
+
+
+class Simulation:
+    """One replication, to run in steps. The arguments are those of `simulate`.
+
+    However it is cut into steps, pickled and moved between processes, it gives the same bits as
+    `simulate` with its present time as the horizon.
+
+    Attributes:
+        system: The model.
+        seed: The seed, given or drawn.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        *,
+        seed: int | None = None,
+        warmup: float | str | None = None,
+        trace: Trace | None = None,
+        initial: ArrayLike | None = None,
+        snapshots: ArrayLike | None = None,
+        watch: ArrayLike | None = None,
+        record: Iterable[str] = (),
+        engine: str = "auto",
+        progress: bool | str = "auto",
+    ) -> None:
+        self._plan = make_plan(
+            system,
+            seed=seed,
+            warmup=warmup,
+            trace=trace,
+            initial=initial,
+            snapshots=snapshots,
+            watch=watch,
+            record=record,
+            engine=engine,
+            stepped=True,
+        )
+        self.system = system
+        self.seed = self._plan.seed
+        self._progress = check_progress(progress)
+        self._runner = Runner(self._plan)
+        self._run = self._runner.start(0)
+        self._lock = threading.Lock()
+        self._ending = ""
+        # The latest time asked for. The workload engine keeps only the replicas that outlast it.
+        self._target = 0.0
+        self._runner.advance(self._run, 0.0)
+
+    @contextlib.contextmanager
+    def _alone(self) -> Iterator[None]:
+        if not self._lock.acquire(blocking=False):
+            raise RuntimeError(
+                "this Simulation is running; use it from one thread, and not from a Custom rule"
+            )
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+    @property
+    def now(self) -> float:
+        """The time that the run has reached."""
+        return self._run.now
+
+    @property
+    def queue_length(self) -> Integers:
+        """The replicas at each server now."""
+        if self._plan.engine == "workload" and self.now < self._target:
+            raise RuntimeError(
+                f"the run stopped at time {self.now:g} on its way to {self._target:g}, and knows "
+                "its queue lengths again from then on; go on to that time, or use engine='event'"
+            )
+        with self._alone():
+            return self._run.inspect()[0]
+
+    @property
+    def workload(self) -> Floats:
+        """The workload of each server now."""
+        with self._alone():
+            return self._run.inspect()[1]
+
+    def run_until(self, t: float) -> Simulation:
+        """Run everything up to and at time `t`, and return the simulation.
+
+        After Ctrl-C the run is whole, and can be continued or pickled.
+        """
+        t = _checks.real("t", t)
+        if t < self.now:
+            raise ValueError(f"t={t:g} is before now={self.now:g}; give a later time")
+        limits.check_reachable(self._plan, "t", t)
+        expected = min((t - self.now) * self._plan.rate, self._plan.expected_jobs)
+        with self._alone(), Progress(self._progress, expected, "jobs", "simulating") as bar:
+            self._target = max(self._target, t)
+            self._runner.report_to(bar)
+            status = self._ending or self._runner.advance(self._run, t)
+            self._runner.report_to(None)
+        if status != "reached":
+            self._ending = status
+            limit = "live replicas: it is overloaded" if status == "crowded" else "records"
+            warn(
+                f"The run stopped at time {self.now:g}, at the limit on {limit}. "
+                "result() gives what it measured.",
+                NotStationaryWarning,
+            )
+        return self
+
+    def result(self) -> Result:
+        """The figures up to now, and the snapshots taken so far. The run can go on afterwards."""
+        with self._alone():
+            run = self._run.copy()
+        result = summarize(self._plan, [self._runner.finish(run, self._ending)])
+        raise_warnings(result)
+        return result
+
+    def __repr__(self) -> str:
+        return f"<Simulation at time {self.now:g}, after {self._run.arrivals:,} jobs>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        plan = self._plan
+        names = ("system", "seed", "trace", "initial", "snapshots", "watch", "record", "engine")
+        arguments = {name: getattr(plan, name) for name in names}
+        arguments["warmup"] = "auto" if plan.warmup is None else plan.warmup
+        arguments["progress"] = self._progress
+        with self._alone():
+            return checkpoint.pack((arguments, self._target, self._ending), self._run.save(), plan)
+
+    def __setstate__(self, packed: dict[str, Any]) -> None:
+        (arguments, target, ending), state = checkpoint.unpack(packed)
+        Simulation.__init__(self, **arguments)
+        self._run.restore(state)
+        self._target, self._ending = target, ending

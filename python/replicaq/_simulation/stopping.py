@@ -1,0 +1,115 @@
+"""Decides how long a run to a precision goes on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+from .. import _core
+from .._checks import Floats
+from . import cautions
+from .intervals import ratio_intervals
+from .plan import Plan
+from .series import Series
+from .steady_state import Course, grows_linearly, read_course
+from .tally import COLUMNS, RESPONSE, SERVED, Tally
+
+_FIRST_SERVICES = 100
+_FIRST_JOBS = 20_000
+_ENOUGH_STRETCHES = 12
+_CAP_JOBS = 10**9
+_CAP_SERVICES = 2_000
+
+
+class PrecisionRule:
+    """Says when to look at the replications next, and what to make of them.
+
+    A run goes on once more after it first looks precise. Stopping at once would favour the
+    moments at which the variance happens to look small.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._target = plan.precision or 0.0
+        self._span = max(
+            _FIRST_SERVICES * min(plan.service_time, 100 * plan.system.servers / plan.rate),
+            _FIRST_JOBS / plan.replications / plan.rate,
+        )
+        # Without the user's cap, ours keeps a hopeless run to about a minute.
+        cost = max(plan.candidates / 2, 1) * (5 if plan.engine == "event" else 1)
+        cost *= 100 if plan.system.policy._dispatch().route else 1
+        cost *= 10 if cautions.heavy_tail(plan) else 1
+        jobs = max(_CAP_JOBS / cost / plan.replications, _FIRST_JOBS)
+        own_cap = max(jobs / plan.rate, _CAP_SERVICES / _FIRST_SERVICES * self._span)
+        capped = plan.horizon or plan.jobs or plan.trace is not None
+        self._cap = (plan.horizon or math.inf) if capped else plan.origin + own_cap
+        self._least_jobs = min(cautions.jobs_for_tail(plan), _CAP_JOBS / 10)
+        self._was_precise = False
+        self._growing = 0  # looks in a row
+
+    @property
+    def time(self) -> float:
+        """When to look next."""
+        time = min(self._plan.origin + self._span, self._cap)
+        return self._cap if time >= self._plan.trace_span[1] else time
+
+    @property
+    def expected_jobs(self) -> float:
+        plan = self._plan
+        return min(self.time * plan.rate, plan.expected_jobs) * plan.replications
+
+    def forced_ending(self, runs: Sequence[_core.Run], statuses: set[str]) -> str:
+        """Why the run must end now, precise or not; or ""."""
+        if stopped := statuses & {"crowded", "log_full"}:
+            return min(stopped)
+        if statuses != {"reached"} or self.time == self._cap:
+            return "capped"
+        if cautions.surely_overloaded(self._plan):
+            return "overloaded"
+        telling = sum(run.arrivals for run in runs) > 10**6 and self._span > self._slow_scale()
+        growing = telling and grows_linearly(self._peek(runs).total)
+        self._growing = self._growing + 1 if growing else 0
+        return "overloaded" if self._growing == 3 else ""
+
+    def looks_done(self, runs: Sequence[_core.Run]) -> bool:
+        """Whether the batches so far are enough. It also sets the time of the next look."""
+        series = self._peek(runs)
+        course, error = self._judge(series)
+        settled = not course.trouble and series.total[:, SERVED].sum() >= self._least_jobs
+        done = self._was_precise and settled and not error > self._target
+        self._was_precise |= (
+            settled and course.stretches >= _ENOUGH_STRETCHES and not error > self._target
+        )
+        growth = 1.1 * (error / self._target) ** 2 if settled and error < math.inf else 2.0
+        self._span *= min(max(growth, 1.4), 2.0 if self._growing else 4.0)
+        return done
+
+    def confirms(self, tallies: Sequence[Tally]) -> bool:
+        """Whether the finished replications are as precise as asked."""
+        course, error = self._judge(_pooled((each.batches, each.ticks) for each in tallies))
+        return not course.trouble and not error > self._target
+
+    def _slow_scale(self) -> float:
+        """Up to this time, even a stable system's workload may rise linearly."""
+        variability = 1.0 if self._plan.trace is not None else self._plan.system.service.scv
+        return 75 * self._plan.service_time * (1 + min(variability, 1000))
+
+    @staticmethod
+    def _peek(runs: Sequence[_core.Run]) -> Series:
+        return _pooled((run.batches().reshape(-1, COLUMNS)[:-1], run.ticks) for run in runs)
+
+    def _judge(self, series: Series) -> tuple[Course, float]:
+        """The course of the run, and the relative half-width of its mean response time."""
+        plan = self._plan
+        width = plan.batch_width * series.ticks
+        course = read_course(series, width, plan.warmup is None, plan.replications)
+        sums = series.observations(course.cut, course.groups)
+        mean, half_width = map(float, ratio_intervals(sums[:, RESPONSE], sums[:, SERVED]))
+        return course, half_width * course.widening / mean if mean else 0.0
+
+
+def _pooled(tables: Iterable[tuple[Floats, float]]) -> Series:
+    series = Series()
+    for table, ticks in tables:
+        series.add(table, ticks)
+    return series

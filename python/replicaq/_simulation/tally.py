@@ -1,0 +1,89 @@
+"""What one replication measured, as plain arrays. The layouts are those of csrc/measure/."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._checks import Floats, Integers
+from .plan import Plan
+
+# The columns of a batch. A job counts in the batch in which it arrived.
+(
+    DURATION,
+    ARRIVALS,
+    SERVED,
+    RESPONSE,
+    RESPONSE_SQUARED,
+    WAITING,
+    WAITING_SQUARED,
+    USEFUL,
+    WASTED,
+    PRESENCE,
+    BUSY,
+    AREA,
+) = range(12)
+COLUMNS = 12
+# The columns of a job type's batch.
+TYPE_SERVED, TYPE_RESPONSE, TYPE_RESPONSE_SQUARED, TYPE_STAY = range(4)
+# The columns of a mark.
+TICK, BUSY_CARRY, AREA_CARRY, FASTEST, SLOWEST = range(5)
+
+_JOB = np.dtype([("arrival", "f8"), ("departure", "f8"), ("server", "i4"), ("type", "i4")])
+_REPLICA = np.dtype(
+    [("job", "i8")]
+    + [(name, "f8") for name in ("arrival", "start", "end", "service")]
+    + [("server", "i4"), ("fate", "i4")]
+)
+MEMBER = np.dtype([("job", "i8")] + [(name, "u4") for name in ("server", "first", "last", "type")])
+
+
+class Tally(NamedTuple):
+    """One finished replication. A tick is the width of the plan's first batches."""
+
+    horizon: float
+    arrivals: int
+    ticks: float  # in each batch
+    batches: Floats  # (batch, column)
+    type_batches: Floats  # (batch, job type, column)
+    marks: Floats  # (epoch, column), and a last row for the horizon
+    server_busy: Floats  # (mark, server): busy time since time 0
+    histograms: Floats  # rows of (epoch's tick, law, bin, weight)
+    jobs: NDArray[Any]
+    replicas: NDArray[Any]
+    members: NDArray[Any]  # of the snapshots' hypergraphs
+    queue_length: Integers  # (snapshot, server)
+    workload: Floats
+    whole_snapshots: int  # the first so many have all their members
+    queues_sampled: bool
+    cut_short: bool  # arrivals stopped before the measured jobs had left
+    ending: str  # "" if as asked; else "crowded", "log_full", "overloaded" or "capped"
+
+
+def take_tally(plan: Plan, run: _core.Run, ending: str) -> Tally:
+    """Empty a finished run into a tally."""
+    raw = run.tally()
+    batches, marks = raw["batches"].reshape(-1, COLUMNS), raw["marks"].reshape(-1, 5)
+    columns = plan.system.servers if plan.watch is None else len(plan.watch)
+    return Tally(
+        horizon=run.now,
+        arrivals=run.arrivals,
+        ticks=run.ticks,
+        batches=batches,
+        type_batches=raw["type_batches"].reshape(len(batches), len(plan.system.job_types or ()), 4),
+        marks=marks,
+        server_busy=raw["server_busy"].reshape(len(marks), -1),
+        histograms=raw["histograms"].reshape(-1, 4),
+        jobs=raw["jobs"].view(_JOB),
+        replicas=raw["replicas"].view(_REPLICA),
+        members=raw["members"].view(MEMBER),
+        queue_length=raw["queue_length"].reshape(-1, columns)[: raw["snapshots"]],
+        workload=raw["workload"].reshape(-1, columns)[: raw["snapshots"]],
+        whole_snapshots=raw["whole_snapshots"],
+        queues_sampled=raw["queues_sampled"],
+        cut_short=raw["cut_short"],
+        ending="crowded" if raw["crowded"] else ending,
+    )
