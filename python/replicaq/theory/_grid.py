@@ -17,6 +17,7 @@ from ._sizes import Sizes
 
 _NONE = np.empty(0)
 _FIRST_WINDOW = 48
+_FEW = 64
 # Light tails may run this many doublings past the last size or threshold.
 _SPARE_LEVELS = 32
 
@@ -98,7 +99,14 @@ def _common_unit(first: float, second: float) -> float:
 
 
 class Table:
-    """A mixture of size laws, with its tail integrated over the cells of a grid."""
+    """A mixture of size laws, with its tail integrated over the cells of a grid.
+
+    Attributes:
+        blur: The share of their values over which its atoms are really spread, where they come
+            from one point of a quadrature.
+    """
+
+    blur = 0.0
 
     def __init__(self, grid: Grid, mixed: Sequence[tuple[float, Sizes]], moments: Floats) -> None:
         self.grid, self.mixed, self.moments = grid, mixed, moments
@@ -146,11 +154,10 @@ class Discretized:
             self._edges = self._edges[: self.least + 1]
 
         sizes = model.factors[0]
-        self.classes = self._classes(replace(sizes, up_to=model.max_size))
-        self.others = self._table(sizes) if model.rule == "small" and model.job is None else None
         small = model.rule == "small"
-        lone = self._classes(replace(sizes, above=model.max_size)) if small else self.classes
-        self.lone = lone[0][1] if len(model.factors) == 1 else self._mixture(lone)
+        self.classes = self._classes(replace(sizes, up_to=model.max_size))
+        self.others = self._table(sizes) if small and model.job is None else None
+        self.lone = self._lone(replace(sizes, above=model.max_size) if small else sizes)
         self.cavity = self._cavity()
 
     @property
@@ -166,9 +173,25 @@ class Discretized:
         own = self.model.own
         if own is None or self.model.job is None:
             return [(1.0, self._table(sizes))]
-        values, weights = sizes.quadrature(self.grid.refinement, self._edges[-1])
-        pairs = zip(weights.tolist(), values.tolist(), strict=True)
-        return [(weight, self._table(own.times(value))) for weight, value in pairs]
+        if self.model.one_replica and own.has_few_values(_FEW):
+            return []
+        # Over a smooth slowdown the quadrature is of fourth order, and needs few more bins.
+        jumps, refinement = len(own.atoms[0]) > 0, self.grid.refinement
+        pieces, classes = 2**refinement if jumps else refinement + 1, []
+        for weight, value, width in sizes.quadrature(pieces, self._edges[-1]):
+            classes.append((weight, self._table(own.times(value))))
+            classes[-1][1].blur = width if jumps and width > 1e-8 else 0.0
+        return classes
+
+    def _lone(self, sizes: Sizes) -> Table:
+        own, small = self.model.own, self.model.rule == "small"
+        if own is None or self.model.job is None:
+            return self._table(sizes) if small else self.classes[0][1]
+        if own.has_few_values(_FEW):
+            # Mixing over the slowdowns instead is exact.
+            points = own.quadrature(_FEW, math.inf)
+            return self._mixture([(p, self._table(sizes.times(value))) for p, value, _ in points])
+        return self._mixture(self._classes(sizes) if small else self.classes)
 
     def _mixture(self, classes: list[tuple[float, Table]]) -> Table:
         moments = np.zeros((3, len(self._edges) - 1))

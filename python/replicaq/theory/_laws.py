@@ -96,7 +96,10 @@ class Points:
         return self.of(table.total * start.tail + serving)
 
     def over_sizes(self, table: Table, function: Callable[[Floats], Floats]) -> Floats:
-        return function(self.size(table))
+        if not table.blur:
+            return function(self.size(table))
+        stretches = 1 + table.blur * np.linspace(-5 / 12, 5 / 12, 6)
+        return np.mean([function(table.sf(self.x / stretch)) for stretch in stretches], axis=0)
 
 
 View = Averages | Points
@@ -171,7 +174,7 @@ class Laws:
         """The tail of a served job's response time."""
         model, on, anywhere = self.model, self.on, Start(self.workload)
         d, k = model.d, model.needed
-        if model.rule == "first_below" or (model.rule == "earliest" and k == 1) or d == 1:
+        if model.one_replica:
             return _end(view, on.lone, Start(self.waiting))
         if model.own is None and model.rule != "small":
             start = self.waiting if k == 1 else fewer_than(k, d, self.workload)

@@ -49,7 +49,7 @@ def mean_field(system: System, *, tolerance: float = 1e-4) -> Prediction:
     return Prediction(system, "Mean field by the cavity solver", figures, error)
 
 
-def max_load(system: System, *, tolerance: float = 1e-5) -> float:
+def max_load(system: System, *, tolerance: float = 1e-4) -> float:
     """The largest stable load as the number of servers grows.
 
     Args:

@@ -40,7 +40,7 @@ def load_of(system: System) -> float:
 
 def unstable(load: float, limit: float) -> ValueError:
     return ValueError(
-        f"load={load:.6g} is at or above {limit:.6g}, the largest stable load of this system, "
+        f"load={load:.6g} is at or above {limit:.5g}, the largest stable load of this system, "
         "so there is no steady state; lower the load"
     )
 
@@ -110,6 +110,11 @@ class Model:
         if self.rule == "timed":
             return self.d if self.cuts[0] == math.inf else None
         return None if self.rule in ("race", "small") else self.needed
+
+    @property
+    def one_replica(self) -> bool:
+        """Whether each job is served at just one server."""
+        return self.d == 1 or self.copies == 1
 
     @property
     def known_limit(self) -> float | None:

@@ -189,7 +189,7 @@ class Sizes:
         Below `start` the integrand is 0.
         """
         width = np.diff(edges)
-        near = width[min(np.searchsorted(edges, start), len(width) - 1)] * _NEAR_ZERO
+        near = width[min(int(np.searchsorted(edges, start)), len(width) - 1)] * _NEAR_ZERO
         extra = start + np.concatenate([[0.0], near, self.knots])
         mesh = np.sort(np.concatenate([edges, extra[(extra > edges[0]) & (extra < edges[-1])]]))
         cell = np.minimum(np.searchsorted(edges, mesh[:-1], side="right"), len(width)) - 1
@@ -201,18 +201,24 @@ class Sizes:
         powers = (terms, terms * across, terms * across * across)
         return np.array([np.bincount(cell, power.sum(axis=0), len(width)) for power in powers])
 
-    def quadrature(self, refinement: int, end: float) -> tuple[Floats, Floats]:
-        """Values and probabilities that stand for the law: its atoms, or two Gauss points a bin."""
+    def has_few_values(self, most: int) -> bool:
+        """Whether the law consists of at most that many positive atoms, and perhaps one at 0."""
         atoms, masses = self.atoms
-        zero = max(self.total - float(self.sf(np.array(0.0))), 0.0)
-        if len(atoms) <= 32 << refinement and masses.sum() + zero >= self.total * (1 - 1e-12):
-            values, weights = atoms, masses
-        else:
-            values, weights = self._gauss_points(refinement, end)
-        kept = np.append(zero, weights) > 0
-        return np.append(0.0, values)[kept], np.append(zero, weights)[kept]
+        return len(atoms) <= most and masses.sum() >= float(self.sf(np.array(0.0))) * (1 - 1e-7)
 
-    def _gauss_points(self, refinement: int, end: float) -> tuple[Floats, Floats]:
+    def quadrature(self, pieces: int, end: float) -> list[list[float]]:
+        """Points that stand for the law: its atoms, or two Gauss points in each of some bins.
+
+        Each has a probability, a value, and the width that it stands for as a share of the value.
+        """
+        if self.has_few_values(32 * pieces):
+            points = np.column_stack([*self.atoms[::-1], np.zeros(len(self.atoms[0]))])
+        else:
+            points = self._gauss_points(pieces, end)
+        zero = self.total - float(self.sf(np.array(0.0)))
+        return points[points[:, 0] > 1e-250].tolist() + ([[zero, 0, 0]] if zero > 0 else [])
+
+    def _gauss_points(self, pieces: int, end: float) -> Floats:
         top = 4 * end if self.index < math.inf else self.reach
         base = self.detail / 2
         coarse = base * np.sinh(np.arange(math.log2(2 * top / base) + 2) * math.log(2))
@@ -222,7 +228,7 @@ class Sizes:
         coarse = np.union1d(coarse, marks[marks < coarse[-1]])
         # Each bin's moments come from the masses and conditional means of its slices.
         slices = 64
-        edges = subdivide(coarse, slices << refinement)
+        edges = subdivide(coarse, slices * pieces)
         tail = self.sf(edges)
         mass = np.maximum(-np.diff(tail), 0).reshape(-1, slices) + 1e-300
         inside = (self.moments(edges)[0] - tail[1:]).reshape(-1, slices) / mass
@@ -236,10 +242,11 @@ class Sizes:
         gap = np.sqrt(variance + skew**2)
         values = np.append(centre * (1 + skew - gap), centre * (1 + skew + gap))
         weights = np.append(weight * (1 + skew / gap), weight * (1 - skew / gap)) / 2
-        if self.index < math.inf:
-            values = np.append(values, edges[-1] * self.index / (self.index - 1))
-            weights = np.append(weights, tail[-1])
-        return values[weights > 1e-250], weights[weights > 1e-250]
+        widths = np.tile(math.sqrt(3) * np.sqrt(variance) * centre, 2) / values
+        points = np.column_stack([weights, values, np.minimum(widths, 1)])
+        if self.index == math.inf:
+            return points
+        return np.vstack([points, [tail[-1], edges[-1] * self.index / (self.index - 1), 0]])
 
 
 def subdivide(edges: Floats, pieces: int) -> Floats:

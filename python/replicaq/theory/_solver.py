@@ -146,8 +146,8 @@ def share_below(edges: Floats, cut: float) -> Floats:
 class Extrapolation:
     """Richardson's extrapolation of values whose error falls as the square of the step."""
 
-    def __init__(self, aligned: bool) -> None:
-        self._aligned = aligned
+    def __init__(self, aligned: bool, or_linear: bool = False) -> None:
+        self._aligned, self._or_linear = aligned, or_linear
         self._raw: list[Floats] = []
 
     def add(self, values: Floats) -> tuple[Floats, Floats]:
@@ -158,6 +158,9 @@ class Extrapolation:
         coarse, middle, fine = self._raw[-3:]
         best = fine + (fine - middle) / 3
         error = np.abs(best - middle - (middle - coarse) / 3)
+        if self._or_linear:
+            linear = np.abs(2 * fine - 3 * middle + coarse)
+            best, error = np.where(linear < error, [2 * fine - middle, linear], [best, error])
         if not self._aligned:
             # A jump inside a cell makes the error erratic, and two grids may agree by chance.
             error = np.maximum(error, np.abs(fine - middle) / 3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -58,10 +59,10 @@ def steady_state(
 
 
 def _checked_limit(model: Model, load: float) -> float:
-    try:
-        limit = largest_load(model, 1e-5)
-    except NotConverged:
-        limit = largest_load(model, 1e-3)
+    limit = largest_load(model, 1e-3)
+    if load > 0.998 * limit:
+        with contextlib.suppress(NotConverged):
+            limit = largest_load(model, 2e-5)
     if load >= limit:
         raise unstable(load, limit)
     return limit
@@ -101,7 +102,9 @@ def _laws(
             nodes = [on.waiting if name == "waiting_time" else on.workload for on in (fine, coarse)]
             points = x
             tails = [Points(fine.edges, x).of(nodes[0]), Points(coarse.edges, x).of(nodes[1])]
-        tail = tails[0] + (tails[0] - tails[1]) / 3
+        # The steps that a quadrature leaves differ between grids, and do not extrapolate.
+        stepped = name == "response_time" and any(table.blur for _, table in fine.on.classes)
+        tail = tails[0] if stepped else tails[0] + (tails[0] - tails[1]) / 3
         index = indices[name]
         mean = best[2 * i] * unit if index > 1 + 1e-9 else math.inf
         second = best[2 * i + 1] * unit * unit if index > 2 + 1e-9 else math.inf
@@ -116,6 +119,7 @@ def _with_atoms(x: Floats, laws: Laws) -> tuple[Floats, Floats]:
         (weight * share, sizes)
         for weight, table in [*on.classes, (1.0, on.others or on.lone)]
         for share, sizes in table.mixed
+        if not table.blur
     ]
     atoms = np.concatenate([sizes.atoms[0] for _, sizes in mixed])
     masses = np.concatenate([weight * sizes.atoms[1] for weight, sizes in mixed])

@@ -109,15 +109,16 @@ def transient(system: System, times: ArrayLike, *, tolerance: float = 1e-3) -> T
     stops, which = np.unique(given / model.unit, return_inverse=True)
 
     rate, horizon = load / model.mean, float(stops[-1])
-    grid = first_grid(model, rate, finest=model.mean / 16)
+    grid = first_grid(model, rate, finest=model.mean / 8)
     if load * model.d > 1 and (excess := load / largest_load(model, 1e-2) - 1) > 0:
         # The bulk of an overloaded system moves up, and must stay on narrow cells.
-        grid = first_grid(model, rate, excess * horizon / model.mean, model.mean / 16)
+        grid = first_grid(model, rate, excess * horizon / model.mean, model.mean / 8)
     index = model.tail_indices()["workload"] + 1
     if index < math.inf:
         grid = replace(grid, reach=grid.reach + 64 * horizon)
 
-    series, coarser, error = Extrapolation(grid.aligned), None, math.inf
+    # When a kink of the law reaches 0, the busy share converges only linearly.
+    series, coarser, error = Extrapolation(grid.aligned, or_linear=True), None, math.inf
     for on in grids(model, grid):
         tails = _evolve(on, rate, stops, index)
         if tails is None:
@@ -145,7 +146,7 @@ def _evolve(on: Discretized, rate: float, stops: Floats, index: float) -> list[F
     """
     grid, tail, tails = on.grid, np.zeros(on.least + 1), []
     edges = grid.edges(on.least)
-    widths = np.diff(edges)
+    widths, spans = _widths(edges)
 
     def gains(tail: Floats) -> Floats:
         masses = tail[:-1] - tail[1:]
@@ -157,8 +158,12 @@ def _evolve(on: Discretized, rate: float, stops: Floats, index: float) -> list[F
         change = np.append(gain + (tail[1:] - tail[:-1]) / widths, 0.0)
         if on.heavy:
             change[-1] = change[-2] * (edges[-2] / edges[-1]) ** index
-        lean = (widths - max(duration, grid.step)) / (widths + np.append(widths[1:], widths[-1]))
-        change[:-1] += lean * (change[:-1] - change[1:])
+        slope = change[:-1] - change[1:]
+        if duration < grid.step:
+            # A short step reads inside narrow cells too, where atoms leave jumps to stay clear of.
+            after = np.append(slope[1:], 0.0)
+            slope = np.where(np.abs(slope) < np.abs(after), slope, after)
+        change[:-1] += slope * (widths - duration) / spans
         return tail + duration * change
 
     def step(tail: Floats, duration: float) -> Floats:
@@ -176,9 +181,15 @@ def _evolve(on: Discretized, rate: float, stops: Floats, index: float) -> list[F
             if not on.heavy and tail[-2] > 1e-11 * tail[0]:
                 tail = np.append(tail, np.zeros(grid.window // 8))
                 edges = grid.edges(len(tail) - 1)
-                widths = np.diff(edges)
+                widths, spans = _widths(edges)
         tails.append(tail if settled else step(tail, stop - steps * grid.step))
     return tails
+
+
+def _widths(edges: Floats) -> tuple[Floats, Floats]:
+    """The width of each cell, alone and with the next."""
+    widths = np.diff(edges)
+    return widths, widths + np.append(widths[1:], widths[-1])
 
 
 def _moments(on: Discretized, tail: Floats, index: float) -> list[float]:
