@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,6 +86,12 @@ class Result:
     jobs: dict[str, NDArray[Any]] | None
     hyperedges: dict[str, NDArray[Any]] | None
     snapshots: Snapshots | None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all of the result to an .npz file, which `load` or numpy alone can read."""
+        from .._files.results import save
+
+        save(self, path)
 
     def __repr__(self) -> str:
         from .report import as_text
