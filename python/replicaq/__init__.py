@@ -45,7 +45,10 @@ from ._version import __version__
 
 if _typing.TYPE_CHECKING:
     from . import theory
+    from ._files.results import load
     from ._independence.joint import DHSICResult, dhsic, dhsic_test
+    from ._sweep.result import SweepResult
+    from ._sweep.sweep import sweep
 
 __all__ = [
     "JIQ",
@@ -84,6 +87,7 @@ __all__ = [
     "Simulation",
     "Slowdown",
     "Snapshots",
+    "SweepResult",
     "System",
     "Threshold",
     "TimedReplicas",
@@ -95,7 +99,9 @@ __all__ = [
     "__version__",
     "dhsic",
     "dhsic_test",
+    "load",
     "simulate",
+    "sweep",
     "theory",
 ]
 
@@ -106,6 +112,9 @@ for _public in list(globals().values()):
 
 # Public name -> the module that holds it, loaded on first use to keep the import quick.
 _LAZY: dict[str, str] = {
+    "load": "._files.results",
+    "sweep": "._sweep.sweep",
+    "SweepResult": "._sweep.result",
     "theory": ".theory",
     "dhsic": "._independence.joint",
     "dhsic_test": "._independence.joint",

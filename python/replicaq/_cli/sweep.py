@@ -1,0 +1,138 @@
+"""`replicaq sweep`: run a study file."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+from concurrent.futures import Executor
+from typing import Any
+
+import click
+
+from .._files import atomic, tables
+from .._sweep import executors
+from .._sweep.result import SweepResult, brief_table, table_options
+from .._sweep.study import read_study
+from .._sweep.sweep import sweep
+from .._version import __version__
+from .options import Number, json_text
+
+_JSON_VERSION = 1
+
+
+def _shard(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if (match := re.fullmatch(r"(\d+)/(\d+)", text.strip())) is None:
+        raise ValueError(f"--shard {text!r} is not allowed; give INDEX/COUNT, from 0/8 to 7/8")
+    return int(match[1]), int(match[2])
+
+
+def _form(flags: dict[str, Any]) -> str:
+    """One of "csv", "json" and "text"."""
+    if flags["csv"] and flags["json"]:
+        raise ValueError("--csv and --json were both given; give one")
+    if flags["csv"] or flags["json"]:
+        return "csv" if flags["csv"] else "json"
+    if flags["output"] is None:
+        return "text"
+    return "json" if flags["output"].lower().endswith(".json") else "csv"
+
+
+def _report(result: SweepResult, label: str | None, form: str, flags: dict[str, Any]) -> None:
+    table = result.to_pandas(theory=flags["theory"], quantiles=flags["quantile"])
+    if label is not None:
+        table.insert(0, "label", label)
+    if form == "csv":
+        content = tables.csv_bytes(table, marked=flags["output"] is not None)
+    elif form == "json":
+        rows = table.to_dict("records")
+        for row, point in zip(rows, result.points, strict=True):
+            # JSON has no infinity, and null would not say which point this is.
+            row |= {key: "inf" if label == math.inf else label for key, label in point.items()}
+        document = {
+            "format": "replicaq sweep",
+            "format_version": _JSON_VERSION,
+            "replicaq": __version__,
+            "keys": list(result.grid),
+            "points": rows,
+        }
+        content = f"{json_text(document)}\n".encode()
+    else:
+        content = f"{brief_table(table, list(result.grid))}\n".encode()
+    if flags["output"] is None:
+        click.echo(content, nl=False)
+    else:
+        with atomic.writing(flags["output"]) as file:
+            file.write(content)
+
+
+def _run(path: str, executor: Executor | None, flags: dict[str, Any]) -> SweepResult:
+    study, form = read_study(path, flags["encoding"]), _form(flags)
+    table_options(flags["theory"], flags["quantile"])
+    if flags["theory"] and "trace" in study.options:
+        raise ValueError("--theory does not cover a trace; leave out one of them")
+    if flags["output"] is not None:
+        atomic.check_writable(flags["output"])
+    given = {name: flags[name] for name in ("seed", "threads", "progress", "store")}
+    options = {"store": study.store, **study.options, "shard": _shard(flags["shard"])}
+    options |= {name: value for name, value in given.items() if value is not None}
+    with contextlib.ExitStack() as stack:
+        if flags["dask"] is not None:
+            executor = stack.enter_context(executors.dask_executor(flags["dask"]))
+        result = sweep(study.system, study.grid, executor=executor, **options)
+    _report(result, study.label, form, flags)
+    click.echo(
+        f"{len(result):,} points with seed {result.seed}: {result.computed:,} tasks simulated, "
+        f"{result.reused:,} from the store.",
+        err=True,
+    )
+    return result
+
+
+@click.command("sweep")
+@click.argument("study", metavar="STUDY.toml")
+@click.option("--store", metavar="FOLDER", help="Keep finished tasks here, and resume from them.")
+@click.option("-o", "--output", metavar="FILE", help="Write the table as CSV, or JSON if .json.")
+@click.option("--csv", is_flag=True, help="Give the whole table as CSV.")
+@click.option("--json", is_flag=True, help="Give the whole table as JSON.")
+@click.option("--theory", is_flag=True, help="Add the theory where it covers a point.")
+@click.option("--quantile", type=float, multiple=True, help="Add one of the response time: 0.99.")
+@click.option("--seed", type=Number(), help="Instead of the study's or the store's seed.")
+@click.option("--threads", type=Number(), help="Default: the CPUs that this process may use.")
+@click.option("--dask", metavar="SCHEDULER", help="Run on Dask: an address or a scheduler .json.")
+@click.option("--mpi", is_flag=True, help="Run on the other ranks of mpiexec or srun.")
+@click.option("--shard", metavar="INDEX/COUNT", help="Run one share of the points, from 0.")
+@click.option("--encoding", help="Of the study file, such as cp1251.")
+@click.option("--progress/--no-progress", default=None, help="Default: a bar on a terminal.")
+def command(study: str, **flags: Any) -> None:
+    """Simulate a grid of systems, from a study file.
+
+    The exit status is 1 if any point failed.
+
+    \b
+    A study file:
+      [system]
+      servers = 1000
+      [grid]
+      load = [0.5, 0.7, 0.9]
+      policy = ["JSQ(2)", "Redundancy(2)"]
+      [simulate]
+      precision = 0.01
+
+    \b
+    Examples:
+      replicaq sweep study.toml --theory
+      replicaq sweep study.toml --store store --output table.csv
+      replicaq sweep study.toml --store store --shard $SLURM_ARRAY_TASK_ID/16
+      mpiexec -n 65 replicaq sweep study.toml --mpi --output table.csv
+    """
+    if flags["mpi"] and flags["dask"] is not None:
+        raise ValueError("--dask and --mpi were both given; give one")
+    with executors.mpi_executor() if flags["mpi"] else contextlib.nullcontext() as executor:
+        if flags["mpi"] and executor is None:
+            return
+        result = _run(study, executor, flags)
+    if result.failures:
+        click.get_current_context().exit(1)

@@ -1,0 +1,1 @@
+"""Simulating a grid of systems, on any executor, with a store to resume from."""

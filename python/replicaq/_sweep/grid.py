@@ -1,0 +1,180 @@
+"""A grid of changes to a system, and the system at each of its points."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _machine
+from .._checks import shown, suggestion
+from .._model.scipy_law import ScipyLaw
+from .._model.system import System
+from .._model.value import Value, literal
+
+MOST_POINTS = 100_000
+_LONGEST_LABEL = 200
+
+
+class Setting(NamedTuple):
+    """One value of one key, and what the table calls it."""
+
+    key: str
+    value: Any
+    label: Any
+
+
+class Point(NamedTuple):
+    """A system of the grid, and its label under each key."""
+
+    labels: dict[str, Any]
+    system: System
+
+
+def describe(labels: Mapping[str, Any]) -> str:
+    """A point, as messages name it."""
+    return ", ".join(f"{key}={label}" for key, label in labels.items()) or "the only point"
+
+
+def _label(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, (int, float, str)):
+        return value
+    if hasattr(value, "dist") and hasattr(value, "isf"):
+        value = ScipyLaw(value)
+    text = literal(value)
+    # An address in memory would differ from run to run.
+    return text if len(text) <= _LONGEST_LABEL and " at 0x" not in text else literal(value, True)
+
+
+def _axis(key: Any, values: Any) -> list[list[Setting]]:
+    """The steps along one axis. Several keys in a tuple move together."""
+    keys = key if isinstance(key, tuple) else (key,)
+    if not keys or not all(isinstance(each, str) for each in keys):
+        raise TypeError(
+            f"grid key {shown(key)} is not a name; give one such as 'load' or 'policy.d'"
+        )
+    if isinstance(values, (str, bytes, set, frozenset)) or not isinstance(values, Iterable):
+        raise TypeError(f"grid[{key!r}]={shown(values)} is not a list; give a list of values")
+    named = isinstance(values, Mapping)
+    steps = []
+    for step in itertools.islice(values, MOST_POINTS + 1):
+        value = values[step] if named else step  # type: ignore[index]
+        parts = value if isinstance(key, tuple) else (value,)
+        if not isinstance(parts, (tuple, list, np.ndarray)) or len(parts) != len(keys):
+            raise ValueError(f"grid[{key!r}] holds {shown(value)}; give one value for each key")
+        labels = [_label(part) for part in ((step, *parts[1:]) if named else parts)]
+        steps.append([Setting(*each) for each in zip(keys, parts, labels, strict=True)])
+    if not steps:
+        raise ValueError(f"grid[{key!r}] is empty; give at least one value")
+    return steps
+
+
+def _fields(owner: Any) -> dict[str, Any]:
+    if isinstance(owner, ScipyLaw):
+        scale = {} if hasattr(owner.frozen.dist, "pmf") else {"scale": 1.0}
+        return {"loc": 0.0, **scale, **owner._parameters()}
+    if isinstance(owner, Value):
+        return owner._arguments()
+    if isinstance(owner, dict):
+        return owner
+    if isinstance(owner, (tuple, list, np.ndarray)):
+        return {str(index): item for index, item in enumerate(owner)}
+    return {}
+
+
+def changed(owner: Any, changes: Mapping[str, Any], path: str = "") -> Any:
+    """`owner` with dotted keys changed. Each part is rebuilt once, so only the end is checked."""
+    if hasattr(owner, "dist") and hasattr(owner, "isf"):
+        owner = ScipyLaw(owner)
+    fields = _fields(owner)
+    direct: dict[str, Any] = {}
+    nested: dict[str, dict[str, Any]] = {}
+    for key, value in changes.items():
+        name, dot, rest = key.partition(".")
+        if name not in fields:
+            raise ValueError(_unknown(owner, path, key, fields))
+        if dot:
+            nested.setdefault(name, {})[rest] = value
+        else:
+            direct[name] = value
+    for name, inner in nested.items():
+        direct[name] = changed(direct.get(name, fields[name]), inner, f"{path}{name}.")
+    if isinstance(owner, ScipyLaw):
+        return owner.frozen.dist(**(owner._parameters() | direct))
+    if isinstance(owner, Value):
+        return owner.replace(**direct)
+    return fields | direct if isinstance(owner, dict) else list((fields | direct).values())
+
+
+def _unknown(owner: Any, path: str, key: str, fields: dict[str, Any]) -> str:
+    known = [path + name for name in fields]
+    for name, part in fields.items():
+        if isinstance(part, Value):
+            if key in _fields(part):
+                return f"grid key {path + key!r} is unknown; did you mean '{path}{name}.{key}'?"
+            known += [f"{path}{name}.{inner}" for inner in _fields(part)]
+    if not known:
+        return (
+            f"grid key {path + key!r} is unknown: {path[:-1]}={literal(owner, brief=True)} has no "
+            f"arguments; give another {path[:-1]}, or list whole values under {path[:-1]!r}"
+        )
+    return f"grid key {path + key!r} is unknown; {suggestion(path + key, known)}"
+
+
+class Grid:
+    """Every combination of the values, with the last key changing fastest."""
+
+    def __init__(self, grid: Mapping[Any, Any]) -> None:
+        if not isinstance(grid, Mapping):
+            raise TypeError(
+                f"grid={shown(grid)} is not a dict; give one such as {{'load': [0.5, 0.7]}}"
+            )
+        self._axes = [_axis(key, values) for key, values in grid.items()]
+        keys = [setting.key for axis in self._axes for setting in axis[0]]
+        for key in keys:
+            if keys.count(key) > 1:
+                raise ValueError(f"grid key {key!r} appears twice; give it once")
+        if math.prod(map(len, self._axes)) > MOST_POINTS:
+            raise ValueError(
+                f"the grid over {', '.join(keys)} has more than {MOST_POINTS:,} points; "
+                "split it into several sweeps, which may share a store"
+            )
+
+    def labels(self) -> dict[str, list[Any]]:
+        """The labels along each key."""
+        return {
+            settings[0].key: [setting.label for setting in settings]
+            for axis in self._axes
+            for settings in zip(*axis, strict=True)
+        }
+
+    def changes(self) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+        """The labels and the values of each point."""
+        for steps in itertools.product(*self._axes):
+            settings = [setting for step in steps for setting in step]
+            yield {s.key: s.label for s in settings}, {s.key: s.value for s in settings}
+
+    def points(self, system: System) -> list[Point]:
+        """Every point, checked."""
+        if system.speeds is not None:
+            count = math.prod(map(len, self._axes))
+            what = f"{count:,} points with {system.servers:,} speeds each"
+            _machine.require_memory(count * system.speeds.nbytes, what, "split the grid")
+        points = []
+        for labels, values in self.changes():
+            try:
+                points.append(Point(labels, changed(system, values)))
+            except (TypeError, ValueError) as error:
+                raise at_point(labels, error) from None
+        return points
+
+
+def at_point(labels: Mapping[str, Any], error: Exception) -> Exception:
+    """`error`, saying where in the grid it arose."""
+    error.args = (f"at {describe(labels)}: {error}",)
+    return error

@@ -1,0 +1,200 @@
+"""The results of a sweep, and their table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from .._errors import UnsupportedModel
+from .._model.system import System
+from .._simulation.report import FIGURES
+from .grid import describe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .._simulation.result import Result
+
+_SOLVERS = ("exact", "mean_field")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A point that could not be simulated.
+
+    Attributes:
+        point: Its label under each key of the grid.
+        system: Its system.
+        seed: The seed that repeats the failure in `simulate`.
+        error: What was raised.
+    """
+
+    point: dict[str, Any]
+    system: System
+    seed: int
+    error: BaseException
+
+    def __str__(self) -> str:
+        system = self.system._call(brief=True)
+        return f"at {describe(self.point)}, {system} with seed={self.seed}: {_reason(self.error)}"
+
+
+def _reason(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
+def table_options(theory: object, quantiles: Any) -> tuple[tuple[str, ...], list[float]]:
+    """The checked arguments of `to_pandas`: the solvers to try in turn, and the levels."""
+    levels = _checks.reals("quantiles", np.ravel(quantiles)).tolist() if np.size(quantiles) else []
+    if any(level > 1 for level in levels):
+        raise ValueError(
+            f"quantiles={_checks.shown(levels)} is not allowed; give 0 to 1, as in 0.99"
+        )
+    if isinstance(theory, bool):
+        return _SOLVERS if theory else (), levels
+    return (_checks.choice("theory", theory, _SOLVERS),), levels
+
+
+def _quantile_name(level: float) -> str:
+    return f"response_time_p{100 * level:.10g}"
+
+
+def _simulated(result: Result | None, levels: list[float]) -> dict[str, Any]:
+    row: dict[str, Any] = {}
+    for name in FIGURES:
+        figure = getattr(result, name, None)
+        values = (math.nan,) * 3 if figure is None else (figure.mean, *figure.ci)
+        row.update(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+    for level in levels:
+        value = math.nan if result is None else result.response_time.quantile(level)
+        row[_quantile_name(level)] = value
+    return row
+
+
+def _solved(system: System, solvers: Sequence[str], levels: list[float]) -> dict[str, Any]:
+    from .. import theory
+
+    solution, used = None, ""
+    for solver in solvers:
+        try:
+            solution, used = getattr(theory, solver)(system), solver
+            break
+        except (ValueError, theory.NotConverged):  # Not covered, or there is no steady state.
+            continue
+    figures = {name: getattr(solution, name, None) for name in FIGURES}
+    row = {f"{name}_theory": getattr(figure, "mean", math.nan) for name, figure in figures.items()}
+    quantile = getattr(figures["response_time"], "quantile", lambda _: math.nan)
+    row |= {f"{_quantile_name(level)}_theory": quantile(level) for level in levels}
+    return row | {"theory": used}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepResult:
+    """The results over a grid. As a sequence, it is `results`.
+
+    Attributes:
+        grid: The labels along each key: numbers and words as they are, and other values as text.
+        points: Each point's label under each key, with the last key changing fastest.
+        systems: Each point's system.
+        results: Each point's `Result`, or None if it failed.
+        failures: The points that failed, each with its `point`, `system`, `seed` and `error`.
+        seed: The seed that every point shares.
+        computed: The number of tasks that were simulated.
+        reused: The number of tasks that were found in the store.
+    """
+
+    grid: dict[str, list[Any]]
+    points: list[dict[str, Any]]
+    systems: list[System]
+    results: list[Result | None]
+    failures: list[Failure]
+    seed: int
+    computed: int
+    reused: int
+    _traced: bool = False
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __iter__(self) -> Iterator[Result | None]:
+        return iter(self.results)
+
+    def __getitem__(self, index: int) -> Result | None:
+        return self.results[index]
+
+    def to_pandas(
+        self, *, theory: bool | str = False, quantiles: Sequence[float] = ()
+    ) -> pd.DataFrame:
+        """One row for each point.
+
+        There is a column for each key, then `response_time`, `response_time_low` and
+        `response_time_high` (the 95% interval) and so on for each figure, then `stationary`,
+        `seed` and `error`. A point that failed has NaN figures and a reason in `error`.
+
+        Args:
+            theory: Adds `response_time_theory` and so on, from "exact" or "mean_field", or with
+                True from the first of these that covers the point. The column `theory` names
+                the solver. Where none applies it is empty, and the figures are NaN.
+            quantiles: Levels of the response time; 0.99 adds `response_time_p99`.
+        """
+        import pandas as pd
+
+        solvers, levels = table_options(theory, quantiles)
+        if solvers and self._traced:
+            raise UnsupportedModel("theory does not cover a trace; leave out theory or the trace")
+        failures, rows = iter(self.failures), []
+        for point, system, result in zip(self.points, self.systems, self.results, strict=True):
+            rows.append(
+                {
+                    **point,
+                    **_simulated(result, levels),
+                    **(_solved(system, solvers, levels) if solvers else {}),
+                    "stationary": result is not None and result.stationary,
+                    "seed": self.seed,
+                    "error": _reason(next(failures).error) if result is None else "",
+                }
+            )
+        # A shard may have no points.
+        empty = [*self.grid, *_simulated(None, levels), "stationary", "seed", "error"]
+        return pd.DataFrame(rows, columns=None if rows else empty)
+
+    def to_csv(
+        self, path: Any, *, theory: bool | str = False, quantiles: Sequence[float] = ()
+    ) -> None:
+        """Write the table of `to_pandas` atomically, with no label that a spreadsheet would run."""
+        from .._files import atomic, tables
+
+        content = tables.csv_bytes(self.to_pandas(theory=theory, quantiles=quantiles))
+        with atomic.writing(atomic.check_path(path)) as file:
+            file.write(content)
+
+    def __repr__(self) -> str:
+        failed = f", {len(self.failures):,} failed" if self.failures else ""
+        return f"<Sweep of {len(self):,} points over {', '.join(self.grid) or 'nothing'}{failed}>"
+
+    def __str__(self) -> str:
+        return brief_table(self.to_pandas(), list(self.grid), most_rows=60)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+def brief_table(table: pd.DataFrame, keys: list[str], most_rows: int | None = None) -> str:
+    """The keys and the response time, for a person to read."""
+    shown = table[keys].astype(str)
+    shown["response_time"] = table["response_time"]
+    for name in table.columns:
+        if name.startswith("response_time_"):
+            shown[name.removeprefix("response_time_")] = table[name]
+    shown["utilization"] = table["utilization"]
+    notes = np.where(
+        table["error"] != "", "failed", np.where(table["stationary"], "", "not settled")
+    )
+    if any(notes):
+        shown["note"] = notes
+    return shown.to_string(index=False, max_rows=most_rows, float_format="{:.5g}".format)

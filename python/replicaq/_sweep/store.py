@@ -1,0 +1,104 @@
+"""A folder of finished tasks, each in a file named by the hash of what determined it."""
+
+from __future__ import annotations
+
+import glob
+import json
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from .. import _checks
+from .._errors import warn
+from .._files import archive, atomic
+from .._files.values import Arrays, Encoder, decode
+from .._simulation.tally import Tally
+from .tasks import Outcome
+
+_STORE, _TASK, _VERSION = "replicaq store", "replicaq task", 1
+
+
+class Store:
+    """Files are only ever added whole, so any number of jobs may share a store without locks."""
+
+    def __init__(self, folder: Any) -> None:
+        self.folder = atomic.check_path(folder, "store")
+        if os.path.exists(self.folder) and not os.path.isdir(self.folder):
+            raise ValueError(f"store={self.folder!r} is a file; give a folder, which may be new")
+        self.damaged: list[str] = []
+
+    def seed(self, given: int | None) -> int:
+        """The given seed, or else the store's own: the one that it was first used with."""
+        path = os.path.join(self.folder, "store.json")
+        if not os.path.exists(path):
+            with atomic.explained(self.folder):
+                os.makedirs(self.folder, exist_ok=True)
+            self._keep_seed(path, self._seed_in_use(given), replace=False)
+        try:
+            kept = self._kept_seed(path)
+        except archive.DamagedFile:
+            self._keep_seed(path, kept := self._seed_in_use(given), replace=True)
+            warn(f"{path} was damaged, and was written again with seed={kept}")
+        return kept if given is None else given
+
+    def _kept_seed(self, path: str) -> int:
+        with open(path, "rb") as file:
+            content = file.read(1 << 16)
+        try:
+            header = json.loads(content)
+            if header["format_version"] <= _VERSION:
+                return _checks.integer("seed", header["seed"], least=0)
+        except (ValueError, TypeError, KeyError, RecursionError):
+            raise archive.DamagedFile from None
+        raise archive.too_new(path, header, _VERSION)
+
+    def _keep_seed(self, path: str, seed: int, replace: bool) -> None:
+        with atomic.writing(path, replace=replace) as file:
+            file.write(json.dumps(archive.stamp(_STORE, _VERSION) | {"seed": seed}).encode())
+
+    def _seed_in_use(self, given: int | None) -> int:
+        """The seed for a store that has none on record. Its tasks, if any, remember theirs."""
+        seeds = set() if given is not None else set(self._task_seeds())
+        if len(seeds) > 1:
+            raise ValueError(
+                f"store={self.folder!r} has lost its store.json and holds tasks of the seeds "
+                f"{_checks.shown(sorted(seeds))}; give one of them as seed"
+            )
+        return seeds.pop() if seeds else _checks.seed(given)
+
+    def _task_seeds(self) -> Iterator[int]:
+        for path in glob.iglob(os.path.join(glob.escape(self.folder), "??", "*.npz")):
+            try:
+                yield archive.read(path, _TASK, _VERSION, lambda header, _: int(header["seed"]))
+            except archive.DamagedFile:
+                continue
+
+    def _path(self, key: str) -> str:
+        # Cluster file systems are slow in folders of very many files.
+        return os.path.join(self.folder, key[:2], f"{key}.npz")
+
+    def get(self, key: str) -> Outcome | None:
+        """The task's outcome, or None if it is missing or damaged."""
+
+        def build(header: dict[str, Any], arrays: Arrays) -> Outcome:
+            if header["key"] != key:
+                raise ValueError("it holds another task")
+            return decode(header["tallies"], arrays, [Tally])
+
+        try:
+            return archive.read(self._path(key), _TASK, _VERSION, build)
+        except FileNotFoundError:
+            return None
+        except archive.DamagedFile:
+            self.damaged.append(self._path(key))
+            return None
+
+    def put(self, key: str, seed: int, outcome: Outcome) -> None:
+        """Keep a task's outcome."""
+        encoder, path = Encoder(), self._path(key)
+        header = {"key": key, "seed": seed, "tallies": encoder.encode(outcome)}
+        with atomic.explained(path):
+            os.makedirs(os.path.dirname(path), exist_ok=True)
+        # Waiting for the disk would cost more than a small task. What a power cut spoils fails
+        # its checksum, and is computed again.
+        archive.write(path, archive.stamp(_TASK, _VERSION) | header, encoder.arrays, sync=False)

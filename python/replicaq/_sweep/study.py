@@ -1,0 +1,218 @@
+"""Study files: a system, a grid and the options of a sweep, in TOML."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from .._checks import shown, suggestion
+from .._errors import warn
+from .._files import text
+from .._model.law import Law
+from .._model.parse import parse
+from .._model.policies import Policy
+from .._model.system import System
+from .._simulation.trace import Trace
+from .grid import Grid, at_point, changed
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+_MOST_BYTES = 100_000_000
+_SECTIONS = {
+    "system": [field.name for field in dataclasses.fields(System)],
+    "simulate": [
+        "horizon",
+        "jobs",
+        "precision",
+        "warmup",
+        "replications",
+        "seed",
+        "initial",
+        "engine",
+    ],
+    "trace": list(inspect.signature(Trace.read).parameters),
+}
+_LISTS = ("speeds", "job_types", "initial")
+# What word processors and web pages put in place of spaces and quotes.
+_TYPOGRAPHY = str.maketrans("\u00a0\u202f“”„‘’−", '  """\'\'-')
+
+
+class Study(NamedTuple):
+    """The arguments of `sweep`, and a label for its rows."""
+
+    system: System
+    grid: dict[Any, Any]
+    options: dict[str, Any]
+    store: str | None
+    label: str | None
+
+
+def _toml(content: str) -> dict[str, Any]:
+    for number, line in enumerate(content.split("\n"), 1):
+        if re.search(r"=\s*\[\s*(\d+,\d+[,;]\s+)+\d+,\d+\s*\]", line.partition("#")[0]):
+            raise ValueError(
+                f"line {number}: {shown(line)} is ambiguous, as its commas may be decimal marks; "
+                "write decimal points, or a space after every comma"
+            )
+    try:
+        try:
+            return tomllib.loads(content)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(content.translate(_TYPOGRAPHY))
+    except RecursionError:
+        raise ValueError("the lists are nested too deeply; simplify them") from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = content.split("\n")[int(place[1]) - 1] if place else ""
+        remedy = (
+            'write key = value, with text in quotes as in policy = "JSQ(2)", and # before a title'
+        )
+        if re.search(r"=\s*\d+,\d", line):
+            remedy = "write numbers with a decimal point and no commas, and lists in [brackets]"
+        elif "\\" in line:
+            remedy = "write paths with / or in 'single quotes'"
+        elif "overwrite" in str(error) or "immutable" in str(error):
+            remedy = 'give each key once, and put a dotted key in quotes, as in "policy.d"'
+        raise ValueError(f"{error}{f' in {shown(line)}' if line else ''}; {remedy}") from None
+
+
+def _known(table: Any, where: str, keys: Iterable[str]) -> dict[str, Any]:
+    """The entries of a table under their proper names, whatever their letter case."""
+    if not isinstance(table, dict):
+        raise ValueError(f"{where} is {shown(table)}; write it as a section, with a line {where}")
+    entries = {}
+    for written, value in table.items():
+        key = re.sub(r"[- ]", "_", written.strip().lower())
+        if key not in keys:
+            homes = [section for section, names in _SECTIONS.items() if key in names]
+            remedy = f"move it under [{homes[0]}]" if homes else suggestion(key, keys)
+            if key in ("store", "label"):
+                remedy = "move it to the top, above the first section"
+            raise ValueError(f"{shown(written)} is not a key of {where}; {remedy}")
+        if key in entries:
+            raise ValueError(f"{shown(written)} appears twice in {where}; give it once")
+        entries[key] = value
+    return entries
+
+
+def _value(key: str, written: Any) -> Any:
+    """Text is read as on the command line, so that "JSQ(2)" is a policy and "0,7" a number."""
+    if isinstance(written, list):
+        return [_value(f"{key}.item", item) for item in written]
+    if not isinstance(written, str):
+        return written
+    if key not in _LISTS and re.fullmatch(r"\s*\d+,\d+\s*", written):
+        if re.fullmatch(r"\s*[1-9]\d{0,2},\d{3}\s*", written):
+            raise ValueError(
+                f"{key}={written!r} is ambiguous: its comma may be a decimal mark or group "
+                "thousands; write it with a decimal point, or without the comma"
+            )
+        written = written.replace(",", ".")
+    value = parse(key, written, {"policy": Policy, "service": Law}.get(key))
+    return [value] if key in _LISTS and not isinstance(value, (list, type(None))) else value
+
+
+def _axes(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[Any, Any]]:
+    for written, values in table.items():
+        # PhaseType's A is the one argument with a capital.
+        keys = [
+            re.sub(
+                r"(?<!\.)A|A(?=.)|[B-Z]", lambda capital: capital[0].lower(), prefix + key.strip()
+            )
+            for key in written.split(",")
+        ]
+
+        def step(value: Any, keys: list[str] = keys) -> Any:
+            if len(keys) == 1:
+                return _value(keys[0], value)
+            whole = isinstance(value, list) and len(value) == len(keys)
+            return list(map(_value, keys, value)) if whole else value
+
+        key = keys[0] if len(keys) == 1 else tuple(keys)
+        if not isinstance(values, dict):
+            yield key, [step(value) for value in (values if isinstance(values, list) else [values])]
+        elif _is_dotted(keys, values):
+            yield from _axes(values, f"{key}.")
+        else:
+            yield key, {label: step(value) for label, value in values.items()}
+
+
+def _is_dotted(keys: list[str], values: dict[str, Any]) -> bool:
+    """Whether a table is TOML's reading of policy.d = [1, 2], and not values under labels."""
+    if len(keys) > 1 or not values:
+        return False
+    if keys[0] in (*_LISTS, "discipline"):
+        return all(name.isdecimal() for name in values)
+    return any(isinstance(value, (list, dict)) for value in values.values())
+
+
+def _system(arguments: dict[str, Any], grid: dict[Any, Any]) -> System:
+    """The system to vary. What the grid sets need not stand under [system] as well."""
+    labels, first = next(Grid(grid).changes())
+    for key in first:
+        name = key.partition(".")[0]
+        if name in _SECTIONS["simulate"]:
+            raise ValueError(f"{key!r} is not a key of [grid]; move it under [simulate]")
+    arguments = {key: _value(key, value) for key, value in arguments.items()}
+    whole = {key: value for key, value in first.items() if key in _SECTIONS["system"]}
+    if "servers" not in arguments | whole:
+        raise ValueError("servers is missing; give it under [system] or [grid]")
+    if whole.keys() & {"load", "arrival_rate"}:
+        arguments |= {"load": None, "arrival_rate": None}
+    # Defaults first, so that a dotted key finds the part that it changes.
+    defaults = System(servers=1)._arguments() | arguments | whole
+    try:
+        return System(**changed(defaults, first))
+    except (TypeError, ValueError) as error:
+        raise at_point(labels, error) from None
+
+
+def _text(key: str, value: Any) -> str | None:
+    if value is not None and not (isinstance(value, str) and value):
+        raise ValueError(f"{key}={shown(value)} is not allowed; give some text in quotes")
+    return value
+
+
+def _study(content: str, folder: str) -> Study:
+    top = _known(_toml(content), "a study file", ["label", "store", "grid", *_SECTIONS])
+    parts = {name: _known(top.get(name, {}), f"[{name}]", keys) for name, keys in _SECTIONS.items()}
+    if not isinstance(top.get("grid"), dict):
+        raise ValueError("[grid] is missing; add it, with a line such as load = [0.5, 0.7]")
+    axes = list(_axes(top["grid"]))
+    if len(grid := dict(axes)) < len(axes):
+        raise ValueError("a key appears twice in [grid]; give it once")
+    system = _system(parts["system"], grid)
+    options = {key: _value(key, value) for key, value in parts["simulate"].items()}
+
+    def beside(path: str | None) -> str | None:
+        return path and os.path.join(folder, os.path.expanduser(path))
+
+    if "trace" in top:
+        if (path := beside(_text("path", parts["trace"].pop("path", None)))) is None:
+            raise ValueError('[trace] has no path; add a line such as path = "trace.csv"')
+        options["trace"] = Trace.read(path, **parts["trace"])
+    store = beside(_text("store", top.get("store")))
+    return Study(system, grid, options, store, _text("label", top.get("label")))
+
+
+def read_study(path: str, encoding: str | None = None) -> Study:
+    """Read a study file. Paths in it are relative to its folder."""
+    data, assumed = text.to_utf8(text.read_bytes(path, _MOST_BYTES), path, encoding)
+    content = data.decode()
+    if assumed and not re.sub(r"#[^\n\"']*", "", content).isascii():
+        warn(
+            f"{path} is not UTF-8 and was read as {assumed}; "
+            "if its labels look wrong, give --encoding"
+        )
+    try:
+        return _study(content, os.path.dirname(path))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from None

@@ -1,0 +1,62 @@
+"""The unit of work of a sweep, as a worker runs it."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._simulation.plan import Plan
+from .._simulation.runner import Runner, run_replication
+from .._simulation.tally import Tally
+from .._version import __version__
+from .fingerprint import Hasher
+
+Outcome = Sequence[Tally]
+
+
+class Task(NamedTuple):
+    """One replication of a plan, or with None all of them, run together to its precision."""
+
+    plan: Plan
+    replication: int | None
+    # Its name in a store.
+    key: str
+
+
+def task_count(plan: Plan) -> int:
+    return plan.replications if plan.precision is None else 1
+
+
+def tasks_of(plan: Plan, hasher: Hasher | None) -> Iterator[Task]:
+    """The plan's tasks, in order. They have keys only if there is a hasher."""
+    facts = plan.__getstate__() | {"replicaq": __version__}
+    if plan.precision is not None:
+        yield Task(plan, None, hasher.digest(facts) if hasher else "")
+        return
+    # A replication does not depend on how many others there are.
+    del facts["replications"]
+    name = hasher.digest(facts) if hasher else ""
+    for index in range(plan.replications):
+        yield Task(plan, index, hasher.digest([name, index]) if hasher else "")
+
+
+def run_task(task: Task, version: str, threads: int, stop: threading.Event | None) -> Outcome:
+    """What a worker is asked to call."""
+    if version != __version__:
+        raise RuntimeError(
+            f"a worker has replicaq {__version__} and the sweep has {version}; install one version"
+        )
+    if task.replication is None:
+        return list(Runner(task.plan, threads, stop=stop).tallies())
+    return [run_replication(task.plan, task.replication, stop)]
+
+
+def size_of(outcome: Outcome | BaseException) -> int:
+    """Roughly the bytes that an outcome holds."""
+    tallies = () if isinstance(outcome, BaseException) else outcome
+    return 2000 + sum(
+        part.nbytes for each in tallies for part in each if isinstance(part, np.ndarray)
+    )
