@@ -46,7 +46,11 @@ from ._version import __version__
 if _typing.TYPE_CHECKING:
     from . import theory
     from ._files.results import load
+    from ._independence.dependence import Autocorrelation
     from ._independence.joint import DHSICResult, dhsic, dhsic_test
+    from ._independence.power_law import PowerLaw
+    from ._independence.queues import IndependenceResult, independence
+    from ._independence.scaling import ConvergenceResult, convergence
     from ._sweep.result import SweepResult
     from ._sweep.sweep import sweep
 
@@ -56,7 +60,9 @@ __all__ = [
     "JSW",
     "JTQ",
     "RIQ",
+    "Autocorrelation",
     "BoundedPareto",
+    "ConvergenceResult",
     "Custom",
     "DHSICResult",
     "Deterministic",
@@ -70,12 +76,14 @@ __all__ = [
     "Hedged",
     "HyperExponential",
     "Hypergraph",
+    "IndependenceResult",
     "JobType",
     "LogNormal",
     "Mixture",
     "NotStationaryWarning",
     "Pareto",
     "PhaseType",
+    "PowerLaw",
     "Priority",
     "Random",
     "Redundancy",
@@ -97,8 +105,10 @@ __all__ = [
     "UnsupportedModel",
     "Weibull",
     "__version__",
+    "convergence",
     "dhsic",
     "dhsic_test",
+    "independence",
     "load",
     "simulate",
     "sweep",
@@ -112,6 +122,12 @@ for _public in list(globals().values()):
 
 # Public name -> the module that holds it, loaded on first use to keep the import quick.
 _LAZY: dict[str, str] = {
+    "independence": "._independence.queues",
+    "IndependenceResult": "._independence.queues",
+    "convergence": "._independence.scaling",
+    "ConvergenceResult": "._independence.scaling",
+    "PowerLaw": "._independence.power_law",
+    "Autocorrelation": "._independence.dependence",
     "load": "._files.results",
     "sweep": "._sweep.sweep",
     "SweepResult": "._sweep.result",

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import replicaq as rq
+from replicaq import _core
 from replicaq._independence import _loops, statistic
 
 R_DATASETS = json.loads((Path(__file__).parent / "r_dhsic.json").read_text())["datasets"]
@@ -97,7 +98,7 @@ def test_matches_the_definition(rows, kernel, bandwidth):
     assert found == pytest.approx(plain_dhsic(variables, kernel, bandwidth), rel=1e-11)
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@settings(max_examples=100)
 @given(
     rows=st.integers(2, 70),
     shapes=st.lists(
@@ -169,13 +170,19 @@ def test_the_seed_fixes_every_bit(method, monkeypatch):
     kernel = ["gaussian", "gaussian", "discrete", "chi2", "gaussian"]
     monkeypatch.setattr(statistic, "_WORK_PER_THREAD", 1)
 
-    def null(seed, threads, width):
-        monkeypatch.setattr(statistic, "VECTOR_WIDTH", width)
+    def null(seed, threads):
         options = {"method": method, "resamples": 20, "seed": seed, "threads": threads}
         result = rq.dhsic_test(variables, kernel=kernel, **options)
         return [result.statistic, *result.null_distribution]
 
-    assert null(1, 1, 2) == null(1, 2, 4) == null(1, 7, 8) != null(2, 1, 8)
+    expected, usual = null(1, 1), _core.instruction_set()
+    assert expected == null(1, 2) == null(1, 7) != null(2, 1)
+    try:
+        for name in ("portable", "avx2", "avx512"):
+            if _core.use_instruction_set(name):
+                assert null(1, 1) == expected, name
+    finally:
+        _core.use_instruction_set(usual)
 
 
 def test_a_drawn_seed_repeats_the_test():

@@ -1,8 +1,5 @@
 """Bad input, warnings, memory, progress and Ctrl-C."""
 
-import signal
-import threading
-import time
 import tracemalloc
 
 import numpy as np
@@ -128,18 +125,7 @@ def test_progress_goes_to_stderr(capsys):
         ((2, 20_000, 3), {}),
     ],
 )
-def test_ctrl_c_stops_a_long_test(shape, options):
+def test_ctrl_c_stops_a_long_test(shape, options, interrupted):
     variables = list(np.random.default_rng(1).normal(size=shape))
-    timer = threading.Timer(0.2, signal.raise_signal, [signal.SIGINT])
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    threads, start = threading.active_count(), time.process_time()
-    timer.start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            rq.dhsic_test(variables, **options)
-    finally:
-        timer.cancel()
-        timer.join()
-        signal.signal(signal.SIGINT, handler)
-    assert time.process_time() - start < 3
-    assert threading.active_count() == threads
+    with interrupted():
+        rq.dhsic_test(variables, **options)

@@ -8,7 +8,6 @@ from .._checks import Floats, Integers
 from .kernels import Kernels
 
 STRIP_ROWS: int
-WIDEST_VECTOR: int
 
 @final
 class Pulse:

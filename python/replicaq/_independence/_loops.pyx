@@ -28,12 +28,10 @@ cdef extern from "strip.h" namespace "replicaq::dhsic" nogil:
 
     double decayed(double exponent)
     void transpose(const double** sources, Py_ssize_t count, double* lines)
-    int widest_vector()
     void sum_rows(const Strip& strip, int width, Py_ssize_t begin, Py_ssize_t end, double* sums)
 
 
 STRIP_ROWS = STRIP
-WIDEST_VECTOR = widest_vector()
 
 
 @cython.final
@@ -117,7 +115,7 @@ cdef class Evaluator:
         self.first_level, self.first_number = kernels.first_level, kernels.first_number
         self.widths, self.chi_square = kernels.widths, kernels.chi_square
         self.variables, self.observations = kernels.codes.shape
-        self.vector_width = min(vector_width, WIDEST_VECTOR)
+        self.vector_width = vector_width
         self.pulse = pulse
 
         cdef Py_ssize_t n = self.observations, d = self.variables

@@ -10,7 +10,7 @@ from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecut
 
 import numpy as np
 
-from .. import _machine
+from .. import _core, _machine
 from .._checks import Floats
 from . import _loops
 from .kernels import Kernels, pack, scale
@@ -21,8 +21,7 @@ MOST_DISTINCT_ROWS = 100_000
 MOST_PAIRS = 10**12
 # Starting a thread costs about as much as this many kernel values.
 _WORK_PER_THREAD = 4e6
-
-VECTOR_WIDTH = _loops.WIDEST_VECTOR
+_VECTOR_WIDTHS = {"portable": 2, "avx2": 4, "avx512": 8}
 
 
 def most_rows(resamples: int) -> int:
@@ -54,6 +53,10 @@ def check_size(variables: Sequence[Variable], resamples: int) -> None:
         )
 
 
+def _evaluator(kernels: Kernels, pulse: _loops.Pulse) -> _loops.Evaluator:
+    return _loops.Evaluator(kernels, pulse, _VECTOR_WIDTHS[_core.instruction_set()])
+
+
 class Statistic:
     """The kernels of a data set and its dHSIC.
 
@@ -78,7 +81,7 @@ class Statistic:
         ]
         self.bandwidths = tuple(each.bandwidth for each in self._scaled)
         self._kernels = pack(variables, self._scaled, self._pulse)
-        evaluator = self._evaluator(self._kernels)
+        evaluator = _evaluator(self._kernels, self._pulse)
         self._marginals = evaluator.marginals()
         joint, product, cross = evaluator.observed(*self._marginals).tolist()
 
@@ -88,14 +91,11 @@ class Statistic:
         self.rounding = operations * sys.float_info.epsilon * (joint + product + 2 * cross)
         self.diagonal_share = 1 / (self.rows * joint)
 
-    def _evaluator(self, kernels: Kernels) -> _loops.Evaluator:
-        return _loops.Evaluator(kernels, self._pulse, VECTOR_WIDTH)
-
     def moments(self) -> tuple[Floats, Floats, Floats]:
         """For each variable: mean(K), mean(K²), and the mean square of K's row means."""
         row_means, means = self._marginals
         doubled = [each._replace(rate=2 * each.rate) for each in self._scaled]
-        _, squares = self._evaluator(pack(self.variables, doubled, self._pulse)).marginals()
+        _, squares = _evaluator(pack(self.variables, doubled, self._pulse), self._pulse).marginals()
         counts = np.concatenate([variable.counts for variable in self.variables])
         rows = np.add.reduceat(counts * row_means**2, self._kernels.first_level[:-1])
         return means, squares, rows / self.rows
@@ -115,7 +115,7 @@ class Statistic:
 
         def run(thread: int, report: Callable[[float], None]) -> None:
             share = slice(thread, None, threads)
-            evaluator = _loops.Evaluator(self._kernels, _loops.Pulse(report), VECTOR_WIDTH)
+            evaluator = _evaluator(self._kernels, _loops.Pulse(report))
             evaluator.resample(*self._marginals, seeds[share], bootstrap, values[share])
 
         _on_threads(run, threads, report)

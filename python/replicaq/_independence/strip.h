@@ -12,7 +12,6 @@
 #include <cstring>
 
 #ifdef __x86_64__
-#include <cpuid.h>
 #include <xmmintrin.h>
 #endif
 
@@ -170,25 +169,8 @@ template <int Width>
 }
 #endif
 
-// The most doubles in a vector that both the processor and the operating system support.
-// __builtin_cpu_supports would be shorter, but reports nothing when linked by zig.
-inline int widest_vector() {
-#ifdef __x86_64__
-  unsigned a = 0;
-  unsigned b = 0;
-  unsigned c = 0;
-  unsigned d = 0;
-  if (__get_cpuid(1, &a, &b, &c, &d) == 0 || (c & bit_OSXSAVE) == 0) return 2;
-  unsigned saved = 0;
-  __asm__("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
-  if (__get_cpuid_count(7, 0, &a, &b, &c, &d) == 0) return 2;
-  if ((b & bit_AVX512F) != 0 && (saved & 0xe6U) == 0xe6U) return 8;
-  if ((b & bit_AVX2) != 0 && (saved & 0x6U) == 0x6U) return 4;
-#endif
-  return 2;
-}
-
 // sums[lane] = Σ weights[row] · K(row, lane), over the rows from begin up to end.
+// The caller vouches that the processor has vectors of `width` doubles.
 inline void sum_rows(const Strip& strip, [[maybe_unused]] int width, std::ptrdiff_t begin,
                      std::ptrdiff_t end, double* sums) {
 #ifdef __x86_64__
