@@ -5,10 +5,15 @@ from __future__ import annotations
 import glob
 import json
 import os
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from .. import _checks
+import numpy as np
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
+from numpy.typing import NDArray
+
+from .. import _checks, _machine
 from .._errors import warn
 from .._files import archive, atomic
 from .._files.values import Arrays, Encoder, decode
@@ -16,6 +21,33 @@ from .._simulation.tally import Tally
 from .tasks import Outcome
 
 _STORE, _TASK, _VERSION = "replicaq store", "replicaq task", 1
+
+
+def _packed(arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
+    """An index of the arrays, and their bytes as one compressed entry.
+
+    The first byte of every row comes first, then the second, and so on. Neighbouring rows are
+    alike, so this compresses several times better than their own order.
+    """
+    index, planes = {}, []
+    for name, array in arrays.items():
+        index[name] = [dtype_to_descr(array.dtype), array.shape]
+        if array.size:
+            planes.append(np.ravel(array).view(np.uint8).reshape(len(array), -1).T.tobytes())
+    return index, {"data": np.frombuffer(zlib.compress(b"".join(planes), 1), np.uint8)}
+
+
+def _unpacked(index: dict[str, Any], packed: NDArray[np.uint8]) -> Arrays:
+    arrays = {name: np.empty(shape, descr_to_dtype(kind)) for name, (kind, shape) in index.items()}
+    size, start = sum(array.nbytes for array in arrays.values()), 0
+    _machine.require_memory(2 * size, "it", "use a larger machine")
+    data = zlib.decompressobj().decompress(packed.data, size + 1)
+    for array in arrays.values():
+        if array.size:
+            planes = np.frombuffer(data, np.uint8, array.nbytes, start).reshape(-1, len(array))
+            array.reshape(-1).view(np.uint8).reshape(len(array), -1)[:] = planes.T
+            start += array.nbytes
+    return arrays
 
 
 class Store:
@@ -83,7 +115,7 @@ class Store:
         def build(header: dict[str, Any], arrays: Arrays) -> Outcome:
             if header["key"] != key:
                 raise ValueError("it holds another task")
-            return decode(header["tallies"], arrays, [Tally])
+            return decode(header["tallies"], _unpacked(header["arrays"], arrays["data"]), [Tally])
 
         try:
             return archive.read(self._path(key), _TASK, _VERSION, build)
@@ -97,8 +129,9 @@ class Store:
         """Keep a task's outcome."""
         encoder, path = Encoder(), self._path(key)
         header = {"key": key, "seed": seed, "tallies": encoder.encode(outcome)}
+        header["arrays"], arrays = _packed(encoder.arrays)
         with atomic.explained(path):
             os.makedirs(os.path.dirname(path), exist_ok=True)
         # Waiting for the disk would cost more than a small task. What a power cut spoils fails
         # its checksum, and is computed again.
-        archive.write(path, archive.stamp(_TASK, _VERSION) | header, encoder.arrays, sync=False)
+        archive.write(path, archive.stamp(_TASK, _VERSION) | header, arrays, sync=False)

@@ -32,7 +32,7 @@ from .tasks import Outcome, task_count, tasks_of
 MOST_TASKS = 10**7
 # Enough to fill a large cluster. An executor does not say how many workers it has.
 _WINDOW = 10_000
-_BYTES_PER_RESULT = 100_000
+_BYTES_PER_RESULT = 150_000
 _MOST_NAMED = 5
 _OPTIONS = [*list(inspect.signature(simulate).parameters)[1:], "executor", "store", "shard"]
 
