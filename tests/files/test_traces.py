@@ -68,6 +68,7 @@ NAMED = {
     "capitals": CLEAN.upper(),
     "columns swapped": "size,time\n1.25,0.5\n1500,2\n0.125,3.75\n",
     "notes": 'time,size,note\n0.5,1.25,"two\nlines, 3"\n2,1500,\n3.75,0.125,a 1 2 3\n',
+    "names with a hash": "#,time,size\n#a,0.5,1.25\n%b,2,1500\n#3,3.75,0.125\n",
     "index": ",time,size\n0,0.5,1.25\n1,2,1500\n2,3.75,0.125\n",
     "out of order": "time,size\n3.75,0.125\n0.5,1.25\n2,1500\n",
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
@@ -87,6 +88,11 @@ def test_spellings_of_one_table(name, columns):
 def test_columns_by_position(above, separator):
     content = (above + CLEAN.partition("\n")[2]).replace(",", separator)
     assert read(content, 0, 1) == read(content) == TRACE
+
+
+def test_spaces_between_decimal_commas_do_not_group_thousands():
+    assert read("0,5 100\n1,5 200\n") == rq.Trace([0.5, 1.5], [100, 200])
+    assert read("0,5;1 100\n1,5;200,5\n") == rq.Trace([0.5, 1.5], [1100, 200.5])
 
 
 def test_a_header_of_numbers_needs_the_option():
@@ -259,6 +265,7 @@ def test_a_bad_date_is_reported_with_its_line(stamp, good):
         ("time,size,SIZE\n1,2,3\n", {"size": "Size"}, "fits 2 columns"),
         ('time,size,note\n1,2,a\n3,4,"b\n5,6,c\n', {}, "line 3: a quote"),
         ("time;size\n1;1.5\n2;2,5\n", {}, "line 3.*same way"),
+        ("1,2\n" + CLEAN, {"time": "time"}, "line 1.*above the header"),
         ("1\n2\n", {}, "single column"),
         ("time,size\n23:59,1\n00:01,1\n", {}, "midnight"),
         (CLEAN + "\0\0", {}, "line 5.*zero byte"),

@@ -16,7 +16,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_BYTES = 1 << 20
 _SAMPLE_ROWS = 100
 
-_NUMBER = r"[-+−]?(?:\d[\d.,'’\u00a0\u202f]*|[.,]\d+|\d{1,3}(?: \d{3})+(?:[.,]\d+)?)(?:e[-+]?\d+)?"
+_NUMBER = r"[-+−]?(?:\d[\d.,'’\u00a0\u202f]*|[.,]\d+)(?:e[-+]?\d+)?"
 _DAY = (
     r"(?:\d{1,4}[-/.年] ?(?:\d\d?|[^\W\d]{3,9})[-/.月] ?\d{1,4}日?"
     r"|\d\d?\.? [^\W\d]{3,9}\.? \d{4}|[^\W\d]{3,9}\.? \d\d?,? \d{4})"
@@ -76,12 +76,26 @@ def _is_value(cell: str) -> bool:
     return len(cell) < 100 and bool(_VALUE.fullmatch(cell) or _MISSING.fullmatch(cell))
 
 
+def _cells(text: str, separator: str) -> list[str]:
+    try:
+        return next(split([text], separator), (0, []))[1]
+    except csv.Error:
+        return [text]
+
+
 def _rows(lines: Sequence[tuple[int, str]], separator: str) -> list[Row]:
     # Line by line, so that a stray quote in a title does not swallow the header.
     rows = []
     for line, text in lines:
-        comment = is_comment(text) and not re.match(r"#(\d+)?[,;\t|]", text)
-        _, cells = next(split([text.lstrip("#%/ ") if comment else text], separator), (0, []))
+        cells = _cells(text, separator)
+        # A row of data may start with a name such as #17.
+        comment = is_comment(text) and (
+            text.lstrip()[1:2] == " " or not any(map(_is_value, cells[1:]))
+        )
+        if separator != " " and cells[0] in ("#", "%"):
+            comment = False  # the name of a column
+        if comment:
+            cells = _cells(text.lstrip("#%/ "), separator)
         if any(cell.strip() for cell in cells):
             rows.append(Row(line, cells, comment))
     return rows
@@ -174,6 +188,12 @@ def find_layout(
     first = _first_data(rows)
     top = _header(rows, first, names, header)
     if top is not None:
+        if first < top:
+            raise ValueError(
+                f"{source}, line {rows[first].line:,}: this looks like a job, but stands above the "
+                f"header in line {rows[top].line:,}; move the header up, "
+                "or start the line with '# '"
+            )
         first = top + 1
     body = [row for row in rows[first:] if not row.comment]
     if not body:
