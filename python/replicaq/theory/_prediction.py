@@ -88,6 +88,16 @@ def counts(tail: Floats) -> Law:
     return law(tail.sum(), float((2 * k + 1) @ tail), points, steps)
 
 
+def plain(figure: Estimate) -> dict[str, Any]:
+    """A figure for JSON, under the names that `replicaq run` uses."""
+    content: dict[str, Any] = {"mean": figure.mean, "ci": list(figure.ci)}
+    if hasattr(figure, "var"):
+        content["var"] = figure.var
+    if isinstance(figure, Distribution):
+        content["quantiles"] = {str(q): figure.quantile(q) for q in (0.5, 0.9, 0.95, 0.99, 0.999)}
+    return content
+
+
 def table(rows: list[list[str]], left: int = 1) -> str:
     """Aligned columns: the first `left` hold text, and the rest numbers."""
     widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
@@ -142,23 +152,21 @@ class Prediction:
         return {name: self.__dict__[name] for name in FIGURES if name in self.__dict__}
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures as plain numbers, with the median and the 99th percentile of each law."""
+        """The figures as plain numbers, with some quantiles of each law."""
         content: dict[str, Any] = {"system": repr(self.system), "method": self.method}
         content["error"] = self.error
         for name, figure in self._figures().items():
-            content[name] = {"mean": figure.mean, "ci": list(figure.ci)}
-            if hasattr(figure, "var"):
-                content[name]["var"] = figure.var
-            if isinstance(figure, Distribution):
-                content[name]["quantiles"] = {str(q): figure.quantile(q) for q in (0.5, 0.99)}
+            content[name] = plain(figure)
         return content
 
     def __repr__(self) -> str:
-        rows = [["", "mean", "median", "99%"]]
+        rows = [["", "mean", "p50", "p99", "p99.9"]]
         for name, figure in self._figures().items():
-            quantiles = figure.quantile([0.5, 0.99]) if isinstance(figure, Distribution) else []
-            cells = [f"{figure.mean:.6g}", *(f"{x:.4g}" for x in quantiles), "", ""]
-            rows.append([name, *cells[:3]])
+            quantiles = (
+                figure.quantile([0.5, 0.99, 0.999]) if isinstance(figure, Distribution) else []
+            )
+            cells = [f"{figure.mean:.6g}", *(f"{x:.4g}" for x in quantiles), "", "", ""]
+            rows.append([name.replace("_", " "), *cells[:4]])
         if not any(row[2] for row in rows[1:]):
             rows = [row[:2] for row in rows]
         accuracy = f", relative error about {self.error:.0e}" if self.error else ""

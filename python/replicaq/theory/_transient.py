@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ from .._simulation.figures import Distribution, Estimate
 from ._grid import Discretized, first_grid
 from ._laws import interpolate
 from ._model import Model, check_system, load_of, model_of, unsupported
-from ._prediction import law, table, value
+from ._prediction import law, plain, table, value
 from ._sizes import subdivide
 from ._solver import (
     Extrapolation,
@@ -76,8 +77,18 @@ class Transient:
     def __iter__(self) -> Iterator[Instant]:
         return (self[index] for index in range(len(self)))
 
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as plain numbers, in lists along `times`."""
+        return {
+            "system": repr(self.system),
+            "error": self.error,
+            "times": self.times.tolist(),
+            "workload": [plain(figure) for figure in self.workload],
+            "utilization": [plain(figure) for figure in self.utilization],
+        }
+
     def __repr__(self) -> str:
-        rows = [["time", "utilization", "workload", "99%"]]
+        rows = [["time", "utilization", "workload", "p99"]]
         for index in range(len(self)) if len(self) <= 20 else [*range(10), *range(-10, 0)]:
             at = self[index]
             numbers = (at.utilization.mean, at.workload.mean, at.workload.quantile(0.99))

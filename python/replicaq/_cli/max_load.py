@@ -1,0 +1,50 @@
+"""`replicaq max-load`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from .._max_load.search import max_load
+from .._model.system import System
+from .options import Number, json_text, system_options
+
+
+@click.command()
+@system_options
+@click.option(
+    "--precision",
+    type=Number(),
+    default=0.001,
+    help="Stop when the load is known to this share. Default: 0.001.",
+)
+@click.option("--jobs", type=Number(), help="A cap on the jobs of the whole search.")
+@click.option("--seed", type=Number(), help="Fixes the result. By default one is drawn and shown.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON; an infinite load is null.")
+@click.option(
+    "--progress/--no-progress", default=None, help="Default: for long runs on a terminal."
+)
+def command(system: System, as_json: bool, progress: bool | None, **options: Any) -> None:
+    """Simulate the largest stable load, beside its proven bounds.
+
+    The system needs no --load.
+
+    \b
+    Examples:
+      replicaq max-load --servers 8 --policy "Redundancy(3)" --replicas identical
+      replicaq max-load --servers 5 --policy "Redundancy(2)" --discipline ros \\
+          --precision 0.005 --json
+    """
+    from ..theory import stability
+
+    found = max_load(system, progress="auto" if progress is None else progress, **options)
+    proven = stability(system)
+    if as_json:
+        click.echo(json_text(found.to_dict() | {"stability": proven.to_dict()}))
+        return
+    click.echo(found)
+    if proven.exact is not None:
+        click.echo(f"Proven: exactly {proven.exact:.6g}")
+    elif proven.bounds:
+        click.echo(f"Proven: between {proven.lower:.6g} and {proven.upper:.6g}")

@@ -1,0 +1,54 @@
+"""`replicaq theory`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from .. import theory
+from .._model.system import System
+from . import BadInput
+from .options import Number, json_text, system_options
+
+
+@click.command()
+@system_options
+@click.option("--exact", is_flag=True, help="Formulas at this number of servers.")
+@click.option("--transient", metavar="TIMES", help="The limit from empty, at times such as 1,5,20.")
+@click.option("--max-load", is_flag=True, help="The limit's largest stable load.")
+@click.option("--stability", is_flag=True, help="Proven bounds at this number of servers.")
+@click.option("--tolerance", type=Number(), help="The relative error allowed in the limit.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON; an infinite number is null.")
+def command(system: System, tolerance: float | None, as_json: bool, **modes: Any) -> None:
+    """Solve a system instead of simulating it.
+
+    By default, this gives the steady state in the limit of many servers.
+
+    \b
+    Examples:
+      replicaq theory --servers 10000 --load 0.7 --policy "Redundancy(2)" \\
+          --replicas identical --service "BoundedPareto(0.2, 72, 1.1)"
+      replicaq theory --servers 10 --load 0.7 --discipline srpt --exact
+      replicaq theory --servers 10 --policy "Redundancy(2)" --stability
+    """
+    chosen = [name for name, given in modes.items() if given not in (None, False)]
+    flags = [f"--{name.replace('_', '-')}" for name in chosen]
+    if len(chosen) > 1:
+        raise BadInput(f"{' and '.join(flags)} were given together; choose one")
+    mode = chosen[0] if chosen else "mean_field"
+    if tolerance is not None and mode in ("exact", "stability"):
+        raise BadInput(f"--tolerance does not go with {flags[0]}; leave it out")
+    options: dict[str, Any] = {} if tolerance is None else {"tolerance": tolerance}
+    if mode == "transient":
+        options["times"] = [Number().convert(t, None, None) for t in modes[mode].split(",")]
+    try:
+        result = getattr(theory, mode)(system, **options)
+    except theory.NotConverged as error:
+        raise click.ClickException(str(error)) from None
+    if mode == "max_load":
+        content = {"system": repr(system), "max_load": result}
+        text = f"Largest stable load with many servers: {result:.5g}"
+    else:
+        content, text = result.to_dict(), str(result)
+    click.echo(json_text(content) if as_json else text)

@@ -1,0 +1,1 @@
+"""The largest stable load at a finite number of servers, by simulation."""

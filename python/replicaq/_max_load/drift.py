@@ -1,0 +1,131 @@
+"""A search on drift: pile up a backlog, then steer the arrival rate so that it stays level.
+
+Runs from empty would not do. Under PS with identical replicas, a system a tenth above its largest
+load can stay nearly empty for millions of jobs, and never recovers once it is full.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from .. import _core
+from .._model.system import System
+from .._simulation.runner import Runner
+from .runs import Budget, LikeServers, Throughput, endless_plan
+
+_HIGHEST_LOAD = 1e9
+_FILLING_LOAD = 1e4
+_SETTLING_STEPS = 16
+# The deepest backlog, in jobs: for each server, and in all.
+_DEPTH_PER_SERVER = 256
+_DEPTH_RANGE = (16_384, 262_144)
+
+
+class _Unbounded(Exception):
+    """No load keeps a backlog."""
+
+
+class _Held:
+    """A run whose busiest class of servers is held at the backlog of about `depth` jobs."""
+
+    def __init__(self, system: System, seed: int, stream: int, depth: int, budget: Budget) -> None:
+        self._system, self._seed, self._stream, self._budget = system, seed, stream, budget
+        self._servers, self._throughput = LikeServers(system), Throughput()
+        self._full = system._total_speed / system._mean_size  # the rate at load 1
+        self._depth, self._jobs = depth, max(depth // 2, 2048)
+        self._run = self._start(_FILLING_LOAD * self._full)
+        self._target = self._backlog = 0.0
+        while not self._target > 0:
+            self._target = self._backlog = self._advance(depth)
+        self._rate = self._full
+        for step in range(_SETTLING_STEPS):
+            self._steer(max(self._jobs >> max(4 - step, 0), 512), 1 if step < 4 else 0.5)
+        self.rate, self.error = math.nan, math.inf
+        self.extend()
+
+    @property
+    def arrivals(self) -> int:
+        return self._run.arrivals
+
+    def _start(self, rate: float) -> _core.Run:
+        system = self._system
+        if system.arrivals == "slotted" and rate > 1:
+            system = system.replace(arrival_rate=rate, arrivals="poisson")
+        plan = endless_plan(system.replace(arrival_rate=rate), self._seed)
+        # A saved run counts its batches in this width, which would otherwise follow the rate.
+        vars(plan)["batch_width"] = 8 / self._full
+        return Runner(plan).start(self._stream)
+
+    def _advance(self, jobs: int) -> float:
+        return float(self._servers.means(self._budget.advance(self._run, jobs)).max())
+
+    def _steer(self, jobs: int, trust: float) -> tuple[float, float]:
+        """Run at a rate that closes half the gap to the target; return the jobs cleared and time."""
+        lacking = (1 - self._backlog / self._target) * self._depth
+        rate = self._rate * math.exp(min(max(lacking / jobs / 2, -1), 1))
+        if rate > _HIGHEST_LOAD * self._full:
+            raise _Unbounded
+        state, self._run = self._run.save(), self._start(rate)
+        self._run.restore(state)
+        start, before, self._backlog = self._run.now, self._backlog, self._advance(jobs)
+        cleared = jobs - (self._backlog - before) / self._target * self._depth
+        self._rate += trust * (rate * min(max(cleared / jobs, 0.25), 4) - self._rate)
+        return cleared, self._run.now - start
+
+    def extend(self) -> None:
+        for _ in range(self._throughput.wanted):
+            steps = [self._steer(self._jobs, 0.2) for _ in range(self._throughput.steps)]
+            self._throughput.add(*map(sum, zip(*steps, strict=True)))
+        self.rate, self.error = self._throughput.estimate()
+
+
+def search(
+    system: System, seed: int, precision: float, budget: Budget
+) -> Iterator[tuple[float, float]]:
+    """Ever better estimates of the largest arrival rate, each with its half-width."""
+    try:
+        yield from _over_depths(system, seed, precision, budget)
+    except _Unbounded:
+        yield math.inf, 0.0
+
+
+def _over_depths(
+    system: System, seed: int, precision: float, budget: Budget
+) -> Iterator[tuple[float, float]]:
+    depth = min(max(64 / precision, _DEPTH_RANGE[0]), _DEPTH_RANGE[1])
+    # Variable sizes make the backlog swing further.
+    depth = max(depth, _DEPTH_RANGE[0] * min((1 + system.service.scv) / 2, 16))
+    depth = int(max(depth, _DEPTH_PER_SERVER * system.servers))
+    shallow, deep = (_Held(system, seed, i, depth // 16 ** (1 - i), budget) for i in (0, 1))
+
+    def differ() -> bool:
+        return abs(deep.rate - shallow.rate) > 1.5 * math.hypot(deep.error, shallow.error)
+
+    while not differ():
+        yield deep.rate, deep.error
+        if not shallow.error <= 1.5 * precision * shallow.rate:
+            shallow.extend()
+        elif not deep.error <= precision * deep.rate:
+            deep.extend()
+        else:
+            return
+
+    # The rate depends on the depth. Where chance differences between queues cause that, as under
+    # PS, the excess falls as 1 / √depth. A third depth shows how far that law is off.
+    middle = _Held(system, seed, 2, depth // 4, budget)
+    while True:
+        rate = (4 * deep.rate - shallow.rate) / 3
+        noise = math.hypot(4 * deep.error, shallow.error) / 3
+        bend = middle.rate - (2 * deep.rate + shallow.rate) / 3
+        chance = math.hypot(middle.error, 2 * deep.error / 3, shallow.error / 3)
+        bias = 2 * max(abs(bend) - chance, 0)
+        yield rate, math.hypot(noise, bias)
+        if math.hypot(noise, bias) <= precision * rate or noise <= bias / 2:
+            return
+        if middle.error > 2 * noise:
+            middle.extend()
+        elif (4 * deep.error) ** 2 / deep.arrivals >= shallow.error**2 / shallow.arrivals:
+            deep.extend()
+        else:
+            shallow.extend()

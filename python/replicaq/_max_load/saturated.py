@@ -1,0 +1,49 @@
+"""The saturated system: under FCFS, let all jobs arrive at once and see how fast work piles up."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._model.system import System
+from .._simulation.runner import Runner
+from .runs import Budget, LikeServers, Throughput, endless_plan
+
+# So high that the time between arrivals is negligible beside any work that they bring.
+_ENDLESS_LOAD = 1e18
+_JOBS_PER_SERVER = 8  # in a first batch
+
+
+def applies(system: System) -> bool:
+    """Whether a job's fate depends only on the differences between its candidates' workloads."""
+    dispatch = system.policy._dispatch()
+    return (
+        system._disciplines == ("fcfs",)
+        and dispatch.rule in ("first", "all", "all_if_small", "least_workload")
+        and dispatch.hedge_delay is None
+        and dispatch.other_patience == math.inf
+    )
+
+
+def search(
+    system: System, seed: int, precision: float, budget: Budget
+) -> Iterator[tuple[float, float]]:
+    """Ever better estimates of the largest arrival rate, each with its half-width."""
+    run = Runner(endless_plan(system.replace(load=_ENDLESS_LOAD, arrivals="poisson"), seed)).start(
+        0
+    )
+    servers, throughput = LikeServers(system), Throughput()
+    levels, leader = servers.means(np.zeros(system.servers)), 0
+    while True:
+        for _ in range(throughput.wanted):
+            if throughput.fresh:
+                leader = int(np.argmax(levels))
+            jobs = max(_JOBS_PER_SERVER * system.servers, 2048) * throughput.steps
+            before, levels = levels, servers.means(budget.advance(run, jobs))
+            throughput.add(jobs, levels[leader] - before[leader])
+        rate, error = throughput.estimate()
+        yield rate, error
+        if error <= precision * rate:
+            return
