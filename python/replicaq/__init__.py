@@ -51,6 +51,7 @@ if _typing.TYPE_CHECKING:
     from ._independence.power_law import PowerLaw
     from ._independence.queues import IndependenceResult, independence
     from ._independence.scaling import ConvergenceResult, convergence
+    from ._max_load.search import MaxLoad, max_load
     from ._sweep.result import SweepResult
     from ._sweep.sweep import sweep
 
@@ -79,6 +80,7 @@ __all__ = [
     "IndependenceResult",
     "JobType",
     "LogNormal",
+    "MaxLoad",
     "Mixture",
     "NotStationaryWarning",
     "Pareto",
@@ -110,6 +112,7 @@ __all__ = [
     "dhsic_test",
     "independence",
     "load",
+    "max_load",
     "simulate",
     "sweep",
     "theory",
@@ -122,6 +125,8 @@ for _public in list(globals().values()):
 
 # Public name -> the module that holds it, loaded on first use to keep the import quick.
 _LAZY: dict[str, str] = {
+    "max_load": "._max_load.search",
+    "MaxLoad": "._max_load.search",
     "independence": "._independence.queues",
     "IndependenceResult": "._independence.queues",
     "convergence": "._independence.scaling",
