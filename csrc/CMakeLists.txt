@@ -4,6 +4,7 @@ add_compile_options(${REPLICAQ_WARNINGS})
 pybind11_add_module(_core NO_EXTRAS
   event/calendar.cpp
   event/engine.cpp
+  event/ranked_servers.cpp
   measure/ledger.cpp
   model/source.cpp
   random/law.cpp

@@ -6,15 +6,15 @@
 namespace replicaq {
 
 // What a rule sees of job j.
-template <bool kFcfs>
-struct EventEngine<kFcfs>::Candidates {
-  const Servers<kFcfs>& servers;
+template <class Servers, bool kPlain>
+struct EventEngine<Servers, kPlain>::Candidates {
+  const Servers& servers;
   const Block& block;
   int j;
   double now;
 
   [[nodiscard]] std::uint32_t count() const { return block.candidates(j); }
-  [[nodiscard]] const Server& at(std::size_t i) const {
+  [[nodiscard]] const auto& at(std::size_t i) const {
     return servers[block.server[i * block.stride + j]];
   }
   [[nodiscard]] double free_at(std::uint32_t i) const { return later(at(i).free, now); }
@@ -24,81 +24,77 @@ struct EventEngine<kFcfs>::Candidates {
   [[nodiscard]] double uniform() const { return block.uniform[j]; }
 };
 
-template <bool kFcfs>
-void EventEngine<kFcfs>::add_initial_jobs() {
+template <class Servers, bool kPlain>
+void EventEngine<Servers, kPlain>::add_initial_jobs() {
   for (std::uint32_t s = 0; s < model_->initial.size(); ++s) {
     const double size = model_->initial[s];
     if (size == 0) continue;
-    const std::uint32_t job = open_job(-1 - std::int64_t{s}, 0, 1);
-    const std::uint32_t r = live_.first_replica(job);
-    live_.replicas[r] = {size, job, s, kNone, kNone, State::kAbsent, false};
-    if constexpr (kFcfs) servers_[s].free = size;
-    send(r);
-    resume(s);
-    if (ranking_.active()) ranking_.join(s, size, 0);
+    const std::uint32_t first = open_job(-1 - std::int64_t{s}, kNone, 1);
+    place(first, 0, s, size);
+    if constexpr (kFcfs) {
+      servers_[s].free = size;
+      book_initial(s, size);
+    }
+    send(first, 1);
+    if (ranks()) ranking_.join(s, size, 0);
   }
+  if (cancels_on_start()) resume_first_claim();
 }
 
-template <bool kFcfs>
-[[gnu::noinline]] void EventEngine<kFcfs>::arrive() {
-  Block& block = source_.block;
+template <class Servers, bool kPlain>
+[[gnu::noinline]] void EventEngine<Servers, kPlain>::arrive() {
+  const Block& block = source_.block;
   const int j = cursor_;
   const std::size_t stride = block.stride;
+  const std::uint32_t* const server = block.server.data() + j;
   now = block.arrival[j];
-  for (int i = 0; i < block.width; ++i) {
-    __builtin_prefetch(&servers_[block.server[i * stride + j + kLookahead]]);
-    if (prefetches_) {
-      const std::uint32_t last = servers_[block.server[i * stride + j + kLookahead / 2]].tail;
-      __builtin_prefetch(live_.replicas.data() + select(last == kNone, 0U, last));
+  if (prefetches_) {
+    for (std::size_t i = 0; i < static_cast<std::size_t>(block.width); ++i) {
+      prefetch(&servers_[server[i * stride + kLookahead / 2]]);
+      servers_.prefetch_extra(server[i * stride + kLookahead / 2]);
+      prefetch_replica(servers_.joined_last(server[i * stride + kLookahead / 4]));
     }
   }
   // First, so that an exception from a custom rule leaves the run as it was.
-  const std::uint32_t count = route(j);
-  const std::uint32_t type = block.type.empty() ? 0 : block.type[j];
-  const std::uint32_t job = open_job(static_cast<std::int64_t>(arrivals), type, count);
+  const std::uint32_t count = takes_all_ ? block.width : route(j);
+  const std::uint32_t type = kPlain || block.type.empty() ? 0 : block.type[j];
+  const std::uint32_t first = open_job(static_cast<std::int64_t>(arrivals), type, count);
   ++cursor_;
   ++arrivals;
-  ledger.batch(ledger.index(ledger.slot())).arrivals += 1;
-  if (logs_jobs()) records.jobs.push_back({now, kNotYet, -1, static_cast<std::int32_t>(type)});
+  ledger.batch(ledger.slot()).arrivals += 1;
+  if (!kPlain && logs_jobs()) {
+    records.jobs.push_back({now, kNotYet, -1, static_cast<std::int32_t>(type)});
+  }
 
-  const std::uint32_t first = live_.first_replica(job);
   for (std::uint32_t k = 0; k < count; ++k) {
-    const std::size_t cell = positions_[k] * stride + j;
-    live_.replicas[first + k] = {block.size[cell], job,  block.server[cell], kNone, kNone,
-                                 State::kAbsent,   false};
+    const std::size_t row = positions_[k] * stride;
+    place(first, k, server[row], block.size[row + j]);
   }
   if constexpr (kFcfs) foresee(first, count);
-  if (!kFcfs && model_->hedged) {
-    // Until the others are sent, the job has one replica.
-    live_.jobs[job].replicas = 1;
-    hedged_counts_.resize(live_.jobs.size());
-    hedged_counts_[job] = count;
-    if (count > 1) hedges_.set(now + model_->hedge_delay, job, live_);
-  }
-  for (std::uint32_t k = 0; k < live_.jobs[job].replicas; ++k) send(first + k);
-  if (ranking_.active()) {
-    ranking_.join(block.server[j], servers_[block.server[j]].free, block.uniform[j]);
-  }
+  const std::uint32_t sent = !kPlain && model_->hedged ? 1 : count;
+  for (std::uint32_t k = 0; k < sent; ++k) send(first + k, sent);
+  if constexpr (kPlain) return;
+
+  if (sent < count) hedges_.set(now + model_->hedge_delay, first, live_);
+  if (ranks()) ranking_.join(*server, servers_[*server].free, block.uniform[j]);
   if (cancellation_.timed()) {
-    first_patience_.set(now + cancellation_.first_patience, job, live_);
-    other_patience_.set(now + cancellation_.other_patience, job, live_);
+    first_patience_.set(now + cancellation_.first_patience, first, live_);
+    other_patience_.set(now + cancellation_.other_patience, first, live_);
   }
-  if (cancellation_.on_start) settle();
+  if (cancels_on_start()) settle();
 }
 
 // Lists the positions that get a replica, in rising order, and returns their number.
-template <bool kFcfs>
-[[gnu::always_inline]] inline std::uint32_t EventEngine<kFcfs>::route(int j) {
+template <class Servers, bool kPlain>
+std::uint32_t EventEngine<Servers, kPlain>::route(int j) {
   Block& block = source_.block;
   const Candidates candidates{servers_, block, j, now};
-  if (ranking_.active()) {
+  if (ranks()) {
     block.server[j] = ranking_.choose(block.uniform[j]);
     block.size[j] = earlier(block.size[j] / model_->speed(block.server[j]), kLongest);
     return 1;
   }
-  if (model_->route) return route_custom(candidates);
-  // positions_ starts as 0, 1, 2, ..., and only other rules change it.
-  if (std::holds_alternative<All>(model_->rule)) return candidates.count();
+  if (!kPlain && model_->route) return route_custom(candidates);
   return std::visit(
       [&]<class R>(const R& rule) {
         std::uint32_t count = 0;
@@ -116,8 +112,8 @@ template <bool kFcfs>
       model_->rule);
 }
 
-template <bool kFcfs>
-std::uint32_t EventEngine<kFcfs>::route_custom(const Candidates& candidates) {
+template <class Servers, bool kPlain>
+std::uint32_t EventEngine<Servers, kPlain>::route_custom(const Candidates& candidates) {
   std::vector<std::int64_t> queue_lengths(candidates.count());
   for (std::uint32_t i = 0; i < candidates.count(); ++i) {
     queue_lengths[i] = candidates.queue_length(i);
@@ -128,67 +124,103 @@ std::uint32_t EventEngine<kFcfs>::route_custom(const Candidates& candidates) {
   return positions_.size();
 }
 
-template <bool kFcfs>
-[[gnu::always_inline]] inline std::uint32_t EventEngine<kFcfs>::open_job(std::int64_t id,
-                                                                         std::uint32_t type,
-                                                                         std::uint32_t replicas) {
-  const std::uint32_t job = live_.acquire();
-  live_.jobs[job] = {now, id, ledger.slot(), type, static_cast<std::uint16_t>(replicas), 0, 0, 0};
-  if (!closed) {
-    ++awaited_;
-    counted_ = std::max(counted_, id + 1);
-  }
-  return job;
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline std::uint32_t EventEngine<Servers, kPlain>::open_job(
+    std::int64_t id, std::uint32_t type, std::uint32_t replicas) {
+  const std::uint32_t first = live_.acquire();
+  if constexpr (!kPlain)
+    live_.job(first) = {id, type, static_cast<std::uint16_t>(replicas), 0, 0, 0};
+  for (std::uint32_t k = replicas; k < live_.width(); ++k) live_[first + k].state = State::kAbsent;
+  awaited_ += static_cast<int>(!closed);
+  return first;
 }
 
-// Runs the recursion, for the workloads alone.
-template <bool kFcfs>
-[[gnu::always_inline]] inline void EventEngine<kFcfs>::foresee(std::uint32_t first,
-                                                               std::uint32_t count) {
-  const Replica* replicas = &live_.replicas[first];
-  const JobPlan job{job_room_.data(), job_room_.data() + count, count};
-  for (std::uint32_t k = 0; k < count; ++k) {
-    book(replicas[k].server);
-    job.start[k] = later(servers_[replicas[k].server].free, now);
-    job.size[k] = replicas[k].size;
-  }
-  const double done = resolve<false>(cancellation_, now, job, contest_);
-  for (std::uint32_t k = 0; k < count; ++k) {
-    double& free = servers_[replicas[k].server].free;
-    free = free_after<false, true>(cancellation_, job, k, done, free);
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::place(std::uint32_t first,
+                                                                       std::uint32_t position,
+                                                                       std::uint32_t s,
+                                                                       double size) {
+  Replica& replica = live_[first + position];
+  replica.time = size;
+  replica.arrival = now;
+  replica.server = s;
+  replica.position = position;
+  replica.slot = ledger.slot();
+  replica.state = State::kAbsent;
+}
+
+// Runs the recursion for the workloads alone, and books the work that it adds.
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::foresee(std::uint32_t first,
+                                                                         std::uint32_t count) {
+  const double t = now;
+  const Replica* replicas = &live_[first];
+  const auto run = [&](const JobPlan& job) __attribute__((always_inline)) {
+    for (std::uint32_t k = 0; k < job.count; ++k) {
+      job.start[k] = later(servers_[replicas[k].server].free, t);
+      job.size[k] = replicas[k].time;
+    }
+    const double done = resolve<kPlain>(cancellation_, t, job, contest_);
+    double busy = 0;
+    double area = 0;
+    for (std::uint32_t k = 0; k < job.count; ++k) {
+      double& free = servers_[replicas[k].server].free;
+      const double start = later(free, t);
+      free = free_after<kPlain, !kPlain>(cancellation_, job, k, done, start);
+      busy += free - start;
+      area += (free - start) * ((free + start) / 2 - t);
+      if (options_->by_server) server_busy_[replicas[k].server] += free - start;
+    }
+    ledger.batch(ledger.slot()).busy += busy;
+    ledger.batch(ledger.slot()).area += area;
+  };
+  if (count == 2) {
+    std::array<double, 2> start, size;
+    run({start.data(), size.data(), 2});
+  } else {
+    run({job_room_.data(), job_room_.data() + count, count});
   }
 }
 
-template <bool kFcfs>
-[[gnu::always_inline]] inline void EventEngine<kFcfs>::send(std::uint32_t r) {
-  const Replica& replica = live_.replicas[r];
-  Job& job = live_.jobs[replica.job];
+// `replicas` is how many the job has sent by now, this instant's included.
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::send(std::uint32_t r,
+                                                                      std::uint32_t replicas) {
+  const Replica& replica = live_[r];
   const std::uint32_t s = replica.server;
-  ++job.present;
+  std::uint32_t type = 0;
+  if constexpr (!kPlain) {
+    Job& job = live_.job(r);
+    ++job.present;
+    type = job.type;
+    if (logs(replica)) {
+      log_rows_.resize(live_.replicas.size());
+      log_rows_[r] = records.replicas.size();
+      records.replicas.push_back({.job = job.id, .arrival = now, .server = static_cast<int>(s)});
+    }
+  }
   if constexpr (!kFcfs) {
     book(s);
-    servers_[s].free = later(servers_[s].free, now) + replica.size;
+    servers_[s].free = later(servers_[s].free, now) + replica.time;
   }
-  if (options_->log_replicas && job.id < counted_) [[unlikely]] {
-    log_rows_.resize(live_.replicas.size());
-    log_rows_[r] = records.replicas.size();
-    records.replicas.push_back({.job = job.id, .arrival = now, .server = static_cast<int>(s)});
-  }
-  if (!servers_.join(*model_, live_, r)) return;
-  cancellation_.on_start ? mark_pending(s) : resume(s);
+  if (!servers_.join(live_, r, replicas, type)) return;
+  cancels_on_start() ? append(pending_, s) : resume(s);
 }
 
-// Enters a server's busy time and workload up to now, before its workload jumps.
-template <bool kFcfs>
-[[gnu::always_inline]] inline void EventEngine<kFcfs>::book(std::uint32_t s) {
-  Server& server = servers_[s];
-  const double workload = later(server.free, server.booked) - server.booked;
-  const double busy = earlier(workload, now - server.booked);
-  server.booked = now;
-  Batch& batch = ledger.batch(ledger.index(ledger.slot()));
-  batch.busy += busy;
-  batch.area += busy * (workload - busy / 2);
-  if (options_->by_server) server_busy_[s] += busy;
+// Without the recursion, a server's busy time and workload are entered up to now, each time
+// before its workload jumps.
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::book(std::uint32_t s) {
+  if constexpr (!kFcfs) {
+    auto& server = servers_[s];
+    const double workload = later(server.free, server.booked) - server.booked;
+    const double busy = earlier(workload, now - server.booked);
+    server.booked = now;
+    Batch& batch = ledger.batch(ledger.slot());
+    batch.busy += busy;
+    batch.area += busy * (workload - busy / 2);
+    if (options_->by_server) server_busy_[s] += busy;
+  }
 }
 
 }  // namespace replicaq

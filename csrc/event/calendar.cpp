@@ -62,7 +62,7 @@ void Calendar::grow(Bucket& bucket) {
 void Calendar::sort_due(double tick) {
   constexpr std::uint32_t kCrowdedCell = 24;
   const std::span<Entry> entries(unsorted_.data(), collected_);
-  const std::size_t cells = 4 * entries.size();
+  const std::size_t cells = 2 * entries.size();
   const double scale = ticks_per_time_;
   const auto width = static_cast<double>(cells);
   cell_ends_.assign(cells + 2, 0);
@@ -73,7 +73,7 @@ void Calendar::sort_due(double tick) {
     fullest = std::max(fullest, ++ends[entry.cell + 1]);
   }
   for (std::uint32_t cell = 1, sum = 0; cell <= cells; ++cell) ends[cell] = sum += ends[cell];
-  due_.resize(entries.size() + 1);
+  due_.resize(entries.size() + kPreview + 1);
   Entry* const due = due_.data();
   for (const Entry& entry : entries) due[ends[entry.cell]++] = entry;
   if (fullest > kCrowdedCell) {
@@ -86,7 +86,7 @@ void Calendar::sort_due(double tick) {
       for (std::size_t k = i; k > 0 && due[k] < due[k - 1]; --k) std::swap(due[k], due[k - 1]);
     }
   }
-  due_.back() = {kInfinity, kNone, 0};
+  std::fill_n(due + entries.size(), kPreview + 1, kEnd);
   cursor_ = 0;
 }
 

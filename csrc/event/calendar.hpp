@@ -34,7 +34,7 @@ class Calendar {
   explicit Calendar(const Model& model);
 
   [[nodiscard]] std::size_t size() const {
-    return in_wheel_ + heap_.size() + (due_.size() - 1 - cursor_);
+    return in_wheel_ + heap_.size() + (due_.size() - kPreview - 1 - cursor_);
   }
 
   [[gnu::always_inline]] void push(double time, std::uint32_t server) {
@@ -45,22 +45,25 @@ class Calendar {
     }
     Bucket& bucket = buckets_[static_cast<std::int64_t>(tick) & (buckets_.size() - 1)];
     if (bucket.count % kChunk == 0) grow(bucket);
-    chunks_[bucket.last][bucket.count++ % kChunk] = {time, server, 0};
+    Entry& entry = chunks_[bucket.last][bucket.count++ % kChunk];
+    entry.time = time;
+    entry.server = server;
     ++in_wheel_;
   }
 
   // The time of the first entry if that is at most `limit`; otherwise some later time.
-  // Entries that fail `current` may be dropped. `opened` sees each bucket, for prefetching.
-  template <class Current, class Opened>
-  [[gnu::always_inline]] double next_time(double limit, Current current, Opened opened) {
+  // Entries that fail `current` may be dropped.
+  template <class Current>
+  [[gnu::always_inline]] double next_time(double limit, Current current) {
     if (due_[cursor_].time == kInfinity) [[unlikely]] {
-      if (turn_wheel(limit, current)) opened(std::span(due_).first(due_.size() - 1));
+      turn_wheel(limit, current);
     }
     return earlier(due_[cursor_].time, heap_time_);
   }
-  template <class Current>
-  [[gnu::always_inline]] double next_time(double limit, Current current) {
-    return next_time(limit, current, [](std::span<const Entry>) {});
+
+  // A server whose event is about so many away, up to kPreview; for prefetching.
+  [[nodiscard]] std::uint32_t upcoming(std::uint32_t ahead) const {
+    return due_[cursor_ + ahead].server;
   }
 
   // Removes the entry that next_time() found, and returns its server.
@@ -74,6 +77,8 @@ class Calendar {
   void serialize(Archive& archive);
 
  private:
+  static constexpr std::uint32_t kPreview = 6;
+  static constexpr Entry kEnd{kInfinity, 0, 0};
   static constexpr std::uint32_t kChunk = 32;
   using Chunk = std::array<Entry, kChunk>;
   struct Bucket {
@@ -90,17 +95,17 @@ class Calendar {
 
   // Opens buckets until one has a current entry, but none that starts after `limit`.
   template <class Current>
-  [[gnu::noinline]] bool turn_wheel(double limit, Current current) {
+  [[gnu::noinline]] void turn_wheel(double limit, Current current) {
     if (heap_.size() > heap_limit_) {
       std::erase_if(heap_, [&](const Entry& entry) { return !current(entry); });
       rebuild_heap();
     }
-    if (buckets_.empty()) return false;
+    if (buckets_.empty()) return;
     const double last = earlier(limit, heap_time_) * ticks_per_time_;
     while (unopened_ <= last) {
       if (in_wheel_ == 0) {
         if (last < kInfinity) open_up_to(std::floor(last) + 1);
-        return false;
+        return;
       }
       const double tick = unopened_;
       open_up_to(tick + 1);
@@ -109,9 +114,8 @@ class Calendar {
       collect(bucket, current);
       if (collected_ == 0) continue;
       sort_due(tick);
-      return true;
+      return;
     }
-    return false;
   }
 
   // Dropping stale entries here takes no branch, and their cache misses overlap.
@@ -140,7 +144,8 @@ class Calendar {
   std::vector<std::uint32_t> earlier_chunk_, spare_chunks_;
   std::uint64_t in_wheel_ = 0;
 
-  std::vector<Entry> due_{{kInfinity, kNone, 0}};  // the open bucket, sorted, and an end mark
+  // The open bucket, sorted, and then end marks.
+  std::vector<Entry> due_ = std::vector<Entry>(kPreview + 1, kEnd);
   std::uint64_t cursor_ = 0;
   std::vector<Entry> heap_;
   double heap_time_ = kInfinity;

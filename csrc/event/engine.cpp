@@ -1,144 +1,25 @@
-// The event engine: its loops, and what a Run reads from it.
-#include "event/engine.hpp"
-
-#include <numeric>
-
-#include "event/arrival.hpp"
-#include "event/instant.hpp"
+#include "event/fcfs_servers.hpp"
+#include "event/loop.hpp"
+#include "event/ranked_servers.hpp"
 
 namespace replicaq {
 
 namespace {
 
-// Events and candidates handled in one call of advance().
-constexpr std::int64_t kQuota = 1 << 12;
+template <class Servers>
+std::unique_ptr<Engine> make(const Model& model, const Options& options, const StreamKey& key) {
+  const bool plain = model.cancellation.plain() && !model.hedged && !model.route &&
+                     model.candidates > 0 && model.types.count() == 0 && model.initial.empty() &&
+                     !options.log_jobs && !options.log_replicas && options.snapshot_times.empty();
+  if (plain) return std::make_unique<EventEngine<Servers, true>>(model, options, key);
+  return std::make_unique<EventEngine<Servers, false>>(model, options, key);
+}
 
 }  // namespace
 
-template <bool kFcfs>
-EventEngine<kFcfs>::EventEngine(const Model& model, const Options& options, const StreamKey& key)
-    : Engine(model, options, key),
-      live_(model.most_replicas(), !kFcfs),
-      servers_(model, key),
-      calendar_(model),
-      cancellation_(model.cancellation),
-      has_timers_(model.hedged || cancellation_.timed() ||
-                  (cancellation_.delay > 0 && cancellation_.delay < kInfinity)),
-      prefetches_(model.servers > 4096),
-      positions_(source_.block.width),
-      job_room_(std::size_t{2} * source_.block.width),
-      taken_(source_.block.width) {
-  std::iota(positions_.begin(), positions_.end(), 0);
-}
-
-template <bool kFcfs>
-Status EventEngine<kFcfs>::advance(const Goal& goal) {
-  if (goal.time < 0) return Status::kReached;
-  if (!started_) {
-    add_initial_jobs();
-    if (cancellation_.on_start) resume_first_claim();
-  }
-  const std::int64_t arrival_cost = source_.block.width + (model_->route ? 256 : 0);
-  for (std::int64_t quota = kQuota; quota > 0; --quota) {
-    if (arrivals >= goal.jobs) return Status::kCounted;
-    const bool coming = has_next_job();
-    if (!coming && goal.until_empty && live_.live_jobs() == 0 && blocked_until_ <= now) {
-      return Status::kDrained;
-    }
-    const double arrival = coming ? source_.block.arrival[cursor_] : kInfinity;
-    const double limit = earlier(arrival, goal.time);
-    if (const double event = next_event(limit); event <= limit) {
-      now = event;
-      settle();
-    } else if (arrival > goal.time) {
-      now = goal.time;
-      return Status::kReached;
-    } else if (live_.room() > options_->most_live) {
-      return Status::kCrowded;
-    } else if (!closed && arrivals > options_->most_logged) {
-      return Status::kLogFull;
-    } else {
-      arrive();
-      quota -= arrival_cost;
-    }
-  }
-  return Status::kPaused;
-}
-
-template <bool kFcfs>
-Status EventEngine<kFcfs>::follow(double last_arrival) {
-  for (std::int64_t quota = kQuota / source_.block.width + 1; quota > 0; --quota) {
-    if (awaited_ == 0) return Status::kDrained;
-    // Under FCFS no later arrival can delay a job.
-    const bool coming = !kFcfs && !cut_short && has_next_job();
-    const double arrival = coming ? source_.block.arrival[cursor_] : kInfinity;
-    if (const double event = next_event(arrival); event <= arrival) {
-      now = event;
-      settle();
-    } else if (arrival > last_arrival || live_.room() > options_->most_live) {
-      cut_short = true;
-    } else {
-      arrive();
-    }
-  }
-  return Status::kPaused;
-}
-
-// Servers are booked only when their workload jumps, so the time since then is added.
-template <bool kFcfs>
-Carry EventEngine<kFcfs>::carry(double time) const {
-  Carry carry{0, 0, server_busy_};
-  for (std::uint32_t s = 0; s < model_->servers; ++s) {
-    const double workload = later(servers_[s].free - servers_[s].booked, 0);
-    const double busy = earlier(workload, time - servers_[s].booked);
-    carry.busy += busy;
-    carry.area += busy * (workload - busy / 2);
-    if (options_->by_server) carry.server_busy[s] += busy;
-  }
-  return carry;
-}
-
-template <bool kFcfs>
-bool EventEngine<kFcfs>::sample(double /*next*/, std::span<std::int64_t> queue_length,
-                                std::span<double> workload) {
-  inspect(queue_length, workload);
-  return true;
-}
-
-template <bool kFcfs>
-void EventEngine<kFcfs>::inspect(std::span<std::int64_t> queue_length, std::span<double> workload) {
-  for (std::uint32_t s = 0; s < workload.size(); ++s) {
-    queue_length[s] = servers_[s].length;
-    workload[s] = later(servers_[s].free - now, 0);
-  }
-}
-
-template <bool kFcfs>
-void EventEngine<kFcfs>::snapshot() {
-  const std::uint32_t index = records.snapshots++;
-  for (std::size_t column = 0; column < records.columns; ++column) {
-    const std::uint32_t s = watched(column);
-    records.queue_length[index * records.columns + column] = servers_[s].length;
-    records.workload[index * records.columns + column] = later(servers_[s].free - now, 0);
-    if (records.whole_snapshots <= index) continue;
-    for (const std::uint32_t r : servers_.queue(live_, s)) {
-      const Job& job = live_.jobs[live_.replicas[r].job];
-      records.add_member(*options_, {job.id, s, index, index + 1, job.type});
-    }
-  }
-}
-
-template <bool kFcfs>
-void EventEngine<kFcfs>::serialize(Archive& archive) {
-  Engine::serialize(archive);
-  archive(live_, servers_, calendar_, delays_, first_patience_, other_patience_, hedges_, awaited_,
-          counted_, blocked_until_, log_rows_, hedged_counts_);
-}
-
 std::unique_ptr<Engine> make_event_engine(const Model& model, const Options& options,
                                           const StreamKey& key) {
-  if (model.foreseeable()) return std::make_unique<EventEngine<true>>(model, options, key);
-  return std::make_unique<EventEngine<false>>(model, options, key);
+  return (model.foreseeable() ? make<FcfsServers> : make<RankedServers>)(model, options, key);
 }
 
 }  // namespace replicaq

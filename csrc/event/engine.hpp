@@ -4,21 +4,23 @@
 // services end, finished jobs cancel their other replicas, servers take their next replica, and
 // timers end. Then the next job may arrive (see arrival.hpp).
 //
-// With kFcfs every server is FCFS and nothing is hedged. A server's workload is then the time until
-// it would be free, which the recursion gives; it decides no departure here.
+// With FcfsServers nothing is hedged, so a server's workload is the time until it would be free.
+// The recursion gives that; it decides no departure here.
+//
+// kPlain compiles away what most runs do not use: records, job types, initial jobs, a ranking,
+// timers, and any cancelling but the free one at the first completion. It changes no result.
 #pragma once
 
 #include <tuple>
 
 #include "event/calendar.hpp"
-#include "event/servers.hpp"
 #include "event/timers.hpp"
 #include "run/engine.hpp"
 #include "workload/recursion.hpp"
 
 namespace replicaq {
 
-template <bool kFcfs>
+template <class Servers, bool kPlain>
 class EventEngine final : public Engine {
  public:
   EventEngine(const Model& model, const Options& options, const StreamKey& key);
@@ -28,6 +30,7 @@ class EventEngine final : public Engine {
 
   Status advance(const Goal& goal) override;
   Status follow(double last_arrival) override;
+  void renumber_batches() override;
   [[nodiscard]] Carry carry(double time) const override;
   bool sample(double next, std::span<std::int64_t> queue_length,
               std::span<double> workload) override;
@@ -36,13 +39,22 @@ class EventEngine final : public Engine {
   void serialize(Archive& archive) override;
 
  private:
+  using Replica = typename Servers::Replica;
+  static constexpr bool kFcfs = Servers::kFcfs;
   struct Candidates;
   // Who starts first when cancel on start meets a tie: the job's id, the replica, and its server.
   using Claim = std::tuple<std::int64_t, std::uint32_t, std::uint32_t>;
 
-  double next_event(double limit);
-  double next_in_calendar(double limit);
-  void prefetch_events(std::span<const Calendar::Entry> due) const;
+  [[nodiscard]] bool crowded() const {
+    return live_.room() > options_->most_live || servers_.worn_out();
+  }
+  [[nodiscard]] bool cancels_on_start() const { return !kPlain && cancellation_.on_start; }
+  [[nodiscard]] bool ranks() const { return !kPlain && ranking_.active(); }
+  [[nodiscard]] bool has_timers() const { return !kPlain && has_timers_; }
+  [[nodiscard]] bool logs(const Replica& replica) const {
+    return !kPlain && options_->log_replicas && replica.slot != Ledger::kLate;
+  }
+  void prefetch_replica(std::uint32_t r) const;
 
   // arrival.hpp
   void add_initial_jobs();
@@ -50,36 +62,38 @@ class EventEngine final : public Engine {
   std::uint32_t route(int j);
   std::uint32_t route_custom(const Candidates& candidates);
   std::uint32_t open_job(std::int64_t id, std::uint32_t type, std::uint32_t replicas);
+  void place(std::uint32_t first, std::uint32_t position, std::uint32_t s, double size);
   void foresee(std::uint32_t first, std::uint32_t count);
-  void send(std::uint32_t r);
+  void send(std::uint32_t r, std::uint32_t replicas);
   void book(std::uint32_t s);
 
   // instant.hpp
+  double next_event(double limit);
+  double next_in_calendar(double limit);
+  void prefetch_events() const;
   void settle();
   void finish(std::uint32_t r);
-  void cancel_rest(std::uint32_t job);
+  void record_done(std::uint32_t r);
+  void cancel_rest(std::uint32_t first);
   void cancel(std::uint32_t r, Fate fate);
   void depart(std::uint32_t r, double service, Fate fate);
-  void close_job(std::uint32_t job);
-  void mark_pending(std::uint32_t s);
+  void close_job(std::uint32_t first);
   void resume(std::uint32_t s);
-  void note_start(std::uint32_t r);
   void resume_first_claim();
   bool end_timer();
 
-  Hyperedges live_;
-  Servers<kFcfs> servers_;
+  Hyperedges<Replica> live_;
+  Servers servers_;
   Calendar calendar_;
   Timers delays_, first_patience_, other_patience_, hedges_;
-  std::uint64_t awaited_ = 0;                 // live jobs that arrived by the horizon
-  std::int64_t counted_ = 0;                  // the ids below this did
-  double blocked_until_ = 0;                  // the latest end of a cancellation's cost
-  std::vector<std::uint64_t> log_rows_;       // of each replica, if they are logged
-  std::vector<std::uint16_t> hedged_counts_;  // the replicas that each job may come to have
+  std::uint64_t awaited_ = 0;            // live jobs that arrived by the horizon
+  double blocked_until_ = 0;             // the latest end of a cancellation's cost
+  std::vector<std::uint64_t> log_rows_;  // of each replica, if they are logged
 
   const Cancellation cancellation_;
   const bool has_timers_;
-  const bool prefetches_;
+  const bool prefetches_, prefetches_far_;
+  const bool takes_all_;
   bool due_now_ = false;
   std::vector<std::uint32_t> finished_, pending_, left_, positions_;
   std::vector<Claim> claims_;

@@ -1,5 +1,5 @@
-// The live jobs. Each is a hyperedge: a pooled record with a fixed run of replicas, which link
-// into their servers' queues by index. Indices survive growth, copying and checkpoints.
+// The live jobs. Each is a hyperedge: a pooled run of replicas, named by the index of its first.
+// Replicas link into their servers' queues by index, which survives growth and checkpoints.
 #pragma once
 
 #include <cstdint>
@@ -11,81 +11,96 @@
 
 namespace replicaq {
 
-struct Job {
+// Those from kServing on have started.
+enum class State : std::uint8_t {
+  kAbsent,
+  kWaiting,
+  kServing,
+  kSharing,
+  kPreempted,
+  kFinished,  // at this instant, and still to be accounted for
+  kGone,
+};
+
+// Two fit a cache line, and carry all that the default figures need of their job.
+struct FcfsReplica {
+  double time;  // its size, in time at its server; once it has started, when that was
   double arrival;
-  std::int64_t id;  // its place among the arrivals, or -1 - server for an initial workload
+  std::uint32_t server;
+  // Neighbours in a list; in a heap, the parent or left sibling, and the right sibling.
+  std::uint32_t previous, next;
+  std::uint16_t position;  // within its job
   Ledger::Slot slot;
+  State state;
+
+  [[nodiscard]] bool started() const { return state >= State::kServing; }
+  [[nodiscard]] bool present() const { return state != State::kAbsent && state != State::kGone; }
+};
+
+// In a heap, the least (key, order) is served first.
+struct RankedReplica : FcfsReplica {
+  double size;
+  double remaining;
+  double key;
+  std::uint32_t order;  // of joining its server, within the busy period
+  std::uint32_t child;
+};
+
+// What only records, job types, timers and the rarer ways of cancelling need.
+struct Job {
+  std::int64_t id;  // its place among the arrivals, or -1 - server for an initial workload
   std::uint32_t type;
   std::uint16_t replicas, present, started, finished;
 };
 
-enum class State : std::uint8_t { kAbsent, kWaiting, kServing, kSharing };
-
-struct Replica {
-  double size;  // in time at its server
-  std::uint32_t job, server;
-  // Neighbours in a list; in a heap, the parent or left sibling, and the right sibling.
-  std::uint32_t previous, next;
-  State state;
-  bool started;
-};
-
-// What disciplines other than FCFS keep beside each replica. Least (key, order) is served first.
-struct Rank {
-  double key;
-  double remaining;
-  std::uint64_t order;  // of joining a queue
-  std::uint32_t child;
-};
-
+template <class Replica>
 class Hyperedges {
  public:
-  Hyperedges(std::uint32_t width, bool ranked) : width_(width), ranked_(ranked) {}
+  Hyperedges(std::uint32_t width, bool detailed) : width_(width), detailed_(detailed) {}
 
-  [[nodiscard]] std::uint32_t first_replica(std::uint32_t job) const { return job * width_; }
+  [[nodiscard]] std::uint32_t width() const { return width_; }
   [[nodiscard]] std::uint64_t live_jobs() const { return live_; }
   // Replicas that the live jobs have room for.
   [[nodiscard]] std::uint64_t room() const { return live_ * width_; }
+  Replica& operator[](std::uint32_t r) { return replicas[r]; }
+  const Replica& operator[](std::uint32_t r) const { return replicas[r]; }
+  // The job of any replica, if jobs are detailed.
+  Job& job(std::uint32_t r) { return jobs_[r / width_]; }
+  [[nodiscard]] const Job& job(std::uint32_t r) const { return jobs_[r / width_]; }
 
   [[gnu::always_inline]] std::uint32_t acquire() {
-    if (spare_ == kNone) [[unlikely]] {
+    if (spare_.empty()) [[unlikely]] {
       grow();
     }
-    const std::uint32_t job = spare_;
-    spare_ = jobs[job].type;
+    const std::uint32_t first = spare_.back();
+    spare_.pop_back();
     ++live_;
-    return job;
+    return first;
   }
 
   // The newest spare is reused first, as it is still in the cache.
-  void release(std::uint32_t job) {
-    jobs[job].type = spare_;
-    spare_ = job;
+  [[gnu::always_inline]] void release(std::uint32_t first) {
+    append(spare_, first);
     --live_;
   }
 
-  void serialize(Archive& archive) { archive(jobs, replicas, ranks, spare_, live_); }
+  void serialize(Archive& archive) { archive(replicas, jobs_, spare_, live_); }
 
-  Buffer<Job> jobs;
   Buffer<Replica> replicas;
-  Buffer<Rank> ranks;
 
  private:
   [[gnu::noinline]] void grow() {
-    const std::size_t old = jobs.size();
-    const std::size_t added = 1 + 64 / width_;
-    jobs.resize(old + added);
-    replicas.resize(jobs.size() * width_);
-    if (ranked_) ranks.resize(replicas.size());
-    for (std::size_t job = jobs.size(); job-- > old;) {
-      jobs[job].type = spare_;
-      spare_ = job;
-    }
+    const std::size_t old = replicas.size();
+    replicas.resize(old + std::size_t{width_} * (1 + 64 / width_));
+    if (detailed_) jobs_.resize(replicas.size() / width_);
+    for (std::size_t end = replicas.size(); end > old; end -= width_)
+      spare_.push_back(end - width_);
   }
 
   std::uint32_t width_;
-  bool ranked_;
-  std::uint32_t spare_ = kNone;  // a list through Job::type
+  bool detailed_;
+  Buffer<Job> jobs_;
+  std::vector<std::uint32_t> spare_;
   std::uint64_t live_ = 0;
 };
 

@@ -11,12 +11,11 @@ namespace replicaq {
 
 class PairingHeaps {
  public:
-  explicit PairingHeaps(Hyperedges& live)
-      : replicas_(live.replicas.data()), ranks_(live.ranks.data()) {}
+  explicit PairingHeaps(Hyperedges<RankedReplica>& live) : replicas_(live.replicas.data()) {}
 
   [[nodiscard]] bool before(std::uint32_t a, std::uint32_t b) const {
-    const Rank& x = ranks_[a];
-    const Rank& y = ranks_[b];
+    const RankedReplica& x = replicas_[a];
+    const RankedReplica& y = replicas_[b];
     return x.key == y.key ? x.order < y.order : x.key < y.key;
   }
 
@@ -26,16 +25,17 @@ class PairingHeaps {
   }
 
   [[nodiscard]] std::uint32_t insert(std::uint32_t root, std::uint32_t replica) const {
-    ranks_[replica].child = kNone;
+    replicas_[replica].child = kNone;
     return root == kNone ? replica : link(root, replica);
   }
 
   [[nodiscard]] std::uint32_t remove(std::uint32_t root, std::uint32_t replica) const {
-    const std::uint32_t rest = combine(ranks_[replica].child);
+    const std::uint32_t rest = combine(replicas_[replica].child);
     if (replica == root) return rest;
     const std::uint32_t previous = replicas_[replica].previous;
     const std::uint32_t next = replicas_[replica].next;
-    (ranks_[previous].child == replica ? ranks_[previous].child : replicas_[previous].next) = next;
+    (replicas_[previous].child == replica ? replicas_[previous].child : replicas_[previous].next) =
+        next;
     if (next != kNone) replicas_[next].previous = previous;
     return merge(root, rest);
   }
@@ -45,7 +45,7 @@ class PairingHeaps {
     if (root == kNone) return;
     members.push_back(root);
     for (std::size_t i = members.size() - 1; i < members.size(); ++i) {
-      for (std::uint32_t r = ranks_[members[i]].child; r != kNone; r = replicas_[r].next) {
+      for (std::uint32_t r = replicas_[members[i]].child; r != kNone; r = replicas_[r].next) {
         members.push_back(r);
       }
     }
@@ -56,11 +56,11 @@ class PairingHeaps {
   [[nodiscard]] std::uint32_t link(std::uint32_t a, std::uint32_t b) const {
     const std::uint32_t top = select(before(a, b), a, b);
     const std::uint32_t under = a ^ b ^ top;
-    const std::uint32_t sibling = ranks_[top].child;
+    const std::uint32_t sibling = replicas_[top].child;
     replicas_[under].next = sibling;
     replicas_[select(sibling == kNone, top, sibling)].previous = under;
     replicas_[under].previous = top;
-    ranks_[top].child = under;
+    replicas_[top].child = under;
     return top;
   }
 
@@ -85,8 +85,7 @@ class PairingHeaps {
     return root;
   }
 
-  Replica* replicas_;
-  Rank* ranks_;
+  RankedReplica* replicas_;
 };
 
 }  // namespace replicaq

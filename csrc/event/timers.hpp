@@ -12,23 +12,23 @@ class Timers {
  public:
   [[nodiscard]] double next_time() const { return next_time_; }
 
-  void set(double time, std::uint32_t job, const Hyperedges& live) {
+  void set(double time, std::uint32_t job, const auto& live) {
     if (time == kInfinity) return;
     // Long timers of jobs that have left would otherwise pile up.
     if (queue_.size() > 4 * live.live_jobs() + 1024) {
       queue_.erase(queue_.begin(), queue_.begin() + static_cast<std::ptrdiff_t>(cursor_));
-      std::erase_if(queue_, [&](const Timer& timer) { return !is_live(timer, live); });
+      std::erase_if(queue_, [&](const Timer& timer) { return !timer.is_for(live.job(timer.job)); });
       cursor_ = 0;
     }
-    queue_.push_back({time, live.jobs[job].id, job});
+    queue_.push_back({time, live.job(job).id, job});
     next_time_ = queue_[cursor_].time;
   }
 
   // Ends the first timer. Returns its job, or kNone if the job has left.
-  std::uint32_t pop(const Hyperedges& live) {
+  std::uint32_t pop(const auto& live) {
     const Timer timer = queue_[cursor_++];
     next_time_ = cursor_ < queue_.size() ? queue_[cursor_].time : kInfinity;
-    return is_live(timer, live) ? timer.job : kNone;
+    return timer.is_for(live.job(timer.job)) ? timer.job : kNone;
   }
 
   void serialize(Archive& archive) { archive(queue_, cursor_, next_time_); }
@@ -38,11 +38,9 @@ class Timers {
     double time;
     std::int64_t id;
     std::uint64_t job;
-  };
 
-  static bool is_live(const Timer& timer, const Hyperedges& live) {
-    return live.jobs[timer.job].id == timer.id && live.jobs[timer.job].present > 0;
-  }
+    [[nodiscard]] bool is_for(const Job& held) const { return held.id == id && held.present > 0; }
+  };
 
   std::vector<Timer> queue_;
   std::uint64_t cursor_ = 0;

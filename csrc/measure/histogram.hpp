@@ -23,13 +23,12 @@ inline std::uint64_t bin_of(double value, double scale) {
 
 class Histogram {
  public:
-  void add(std::uint64_t bin, double weight = 1) {
+  [[gnu::always_inline]] void add(std::uint64_t bin, double weight = 1) {
     if (!table_.empty()) [[likely]] {
       table_[bin] += weight;
-      return;
+    } else {
+      list(bin, weight);
     }
-    listed_.push_back({bin, weight});
-    if (listed_.size() == kMostListed) tabulate();
   }
 
   // The table to add to directly, or null while the entries are listed.
@@ -57,7 +56,9 @@ class Histogram {
   };
   static constexpr std::size_t kMostListed = 2048;
 
-  void tabulate() {
+  [[gnu::noinline]] void list(std::uint64_t bin, double weight) {
+    listed_.push_back({bin, weight});
+    if (listed_.size() < kMostListed) return;
     table_.resize(kBins);
     for (const Entry& entry : listed_) table_[entry.bin] += entry.weight;
     listed_ = std::vector<Entry>();

@@ -45,8 +45,7 @@ void absorb(Epoch& into, const Epoch& next) {
 Ledger::Ledger(const Options& options, std::uint32_t types)
     : options_(&options), types_(types), type_batches_(std::size_t{kMostBatches} * types) {}
 
-void Ledger::add_typed(std::uint32_t index, std::uint32_t type, double stay, bool served,
-                       double scale) {
+void Ledger::add_typed(Slot index, std::uint32_t type, double stay, bool served, double scale) {
   TypeBatch& sums = type_batches_[std::size_t{index} * types_ + type];
   sums.stay += stay;
   if (!served) return;
@@ -60,10 +59,11 @@ bool Ledger::boundary_starts_epoch() const {
   return count_ == 0 || (options_->find_warmup && count_ >> std::countr_zero(count_) <= 3);
 }
 
-void Ledger::open_batch(Carry carry) {
+bool Ledger::open_batch(Carry carry) {
   const bool starts_epoch = boundary_starts_epoch();
   if (count_ > 0) batches_[count_ - 1].duration = width();
-  if (count_ == kMostBatches) merge_batches();
+  const bool full = count_ == kMostBatches;
+  if (full) merge_batches();
   if (starts_epoch) {
     Epoch& epoch = epochs_.emplace_back();
     epoch.tick = count_ * ticks_;
@@ -71,14 +71,14 @@ void Ledger::open_batch(Carry carry) {
     if (options_->laws_by_type) epoch.response_by_type.resize(types_);
   }
   epoch_of_[count_] = epochs_.size() - 1;
-  slot_ = level_ << 8 | count_++;
+  slot_ = static_cast<Slot>(count_++);
+  return full;
 }
 
 void Ledger::merge_batches() {
   halve(batches_.data(), 1);
   if (types_ > 0) halve(type_batches_.data(), types_);
   count_ /= 2;
-  ++level_;
   ticks_ *= 2;
   std::vector<Epoch> kept;
   for (Epoch& epoch : epochs_) {
@@ -96,7 +96,7 @@ void Ledger::merge_batches() {
 void Ledger::close(double time, Carry carry) {
   if (count_ > 0) batches_[count_ - 1] = batches(time).back();
   final_carry_ = std::move(carry);
-  slot_ = kUnmeasured;
+  slot_ = kLate;
   closed_ = true;
 }
 
@@ -113,7 +113,7 @@ std::vector<TypeBatch> Ledger::type_batches() const {
 }
 
 void Ledger::serialize(Archive& archive) {
-  archive(count_, level_, ticks_, slot_, closed_, batches_, epoch_of_, type_batches_, epochs_,
+  archive(count_, ticks_, slot_, closed_, batches_, epoch_of_, type_batches_, epochs_,
           final_carry_);
 }
 

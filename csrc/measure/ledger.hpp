@@ -55,22 +55,19 @@ struct Epoch {
 class Ledger {
  public:
   static constexpr std::uint32_t kMostBatches = 128;
-  // Names the batch of a job's arrival across later merges.
-  using Slot = std::uint32_t;
-  static constexpr Slot kUnmeasured = kNone;
+  // The batch of a job's arrival. Jobs before the origin or after the horizon get spare batches,
+  // so that callers need not ask.
+  enum Slot : std::uint8_t { kEarly = kMostBatches, kLate };
+  static bool measured(Slot slot) { return slot < kEarly; }
+  static Slot after_merge(Slot slot) { return measured(slot) ? static_cast<Slot>(slot / 2) : slot; }
 
   Ledger(const Options& options, std::uint32_t types);
 
-  [[nodiscard]] bool measuring() const { return slot_ != kUnmeasured; }
+  [[nodiscard]] bool measuring() const { return measured(slot_); }
   [[nodiscard]] Slot slot() const { return slot_; }
-  // Unmeasured jobs get a spare batch, so that callers need not ask.
-  [[nodiscard]] std::uint32_t index(Slot slot) const {
-    if (slot == kUnmeasured) return kMostBatches;
-    return (slot & 0xff) >> std::min(level_ - (slot >> 8), std::uint32_t{8});
-  }
-  Batch& batch(std::uint32_t index) { return batches_[index]; }
-  Epoch& epoch(std::uint32_t index) { return epochs_[epoch_of_[index]]; }
-  void add_typed(std::uint32_t index, std::uint32_t type, double stay, bool served, double scale);
+  Batch& batch(Slot index) { return batches_[index]; }
+  Epoch& epoch(Slot index) { return epochs_[epoch_of_[index]]; }
+  void add_typed(Slot index, std::uint32_t type, double stay, bool served, double scale);
 
   // Where the next batch starts; infinite once the ledger is closed.
   [[nodiscard]] double boundary() const {
@@ -79,7 +76,8 @@ class Ledger {
   [[nodiscard]] double width() const { return options_->batch_width * ticks_; }
   [[nodiscard]] bool boundary_starts_epoch() const;
   // Starts the next batch. `carry` is used only if it starts an epoch.
-  void open_batch(Carry carry);
+  // Returns whether batches were merged.
+  bool open_batch(Carry carry);
   // Measures no later arrival.
   void close(double time, Carry carry);
 
@@ -96,11 +94,10 @@ class Ledger {
   const Options* options_;
   std::uint32_t types_;
   std::uint32_t count_ = 0;  // batches started
-  std::uint32_t level_ = 0;  // merges so far
-  double ticks_ = 1;         // 2 ^ level
-  Slot slot_ = kUnmeasured;
+  double ticks_ = 1;         // in a batch
+  Slot slot_ = kEarly;
   bool closed_ = false;
-  std::array<Batch, kMostBatches + 1> batches_{};
+  std::array<Batch, kMostBatches + 2> batches_{};
   std::array<std::uint8_t, kMostBatches> epoch_of_{};
   std::vector<TypeBatch> type_batches_;
   std::vector<Epoch> epochs_;

@@ -23,6 +23,10 @@ struct Cancellation {
   double other_patience = kInfinity;
 
   [[nodiscard]] bool timed() const { return other_patience < kInfinity; }
+  // The first completion removes the other replicas at once and for free, and nothing else does.
+  [[nodiscard]] bool plain() const {
+    return needed == 1 && delay == 0 && cost == 0 && !on_start && !timed();
+  }
   [[nodiscard]] double patience(std::uint32_t position) const {
     return position == 0 ? first_patience : other_patience;
   }

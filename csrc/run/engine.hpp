@@ -52,6 +52,8 @@ class Engine {
 
   // Brings the current batch up to date, before it ends or is read.
   virtual void flush() {}
+  // The ledger has merged its batches, so slots that are still held must follow.
+  virtual void renumber_batches() {}
   [[nodiscard]] virtual Carry carry(double time) const = 0;
   // The state of the first servers now. `next` is when they will be sampled again.
   // False if the queue lengths are unknown.
@@ -91,6 +93,23 @@ class Engine {
   [[nodiscard]] bool logs_jobs() const { return options_->log_jobs && !closed; }
   [[nodiscard]] std::uint32_t watched(std::size_t column) const {
     return options_->watched.empty() ? column : options_->watched[column];
+  }
+
+  // Under FCFS work is booked when it arrives, and a carry takes back what is still to be done.
+  void book_initial(std::uint32_t server, double size) {
+    ledger.batch(ledger.slot()).busy += size;
+    ledger.batch(ledger.slot()).area += size * size / 2;
+    if (options_->by_server) server_busy_[server] = size;
+  }
+  [[nodiscard]] Carry carry_back(double time, auto free) const {
+    Carry carry{0, 0, server_busy_};
+    for (std::uint32_t server = 0; server < model_->servers; ++server) {
+      const double workload = later(free(server), time) - time;
+      carry.busy -= workload;
+      carry.area -= workload * workload / 2;
+      if (options_->by_server) carry.server_busy[server] -= workload;
+    }
+    return carry;
   }
 
   const Model* model_;

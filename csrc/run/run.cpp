@@ -64,7 +64,8 @@ Status Run::advance(double time, std::uint64_t jobs, double seconds) {
     if (stop == snapshot) engine.snapshot();
     if (stop == batch_end && boundary <= time) {
       engine.flush();
-      ledger.open_batch(ledger.boundary_starts_epoch() ? engine.carry(boundary) : Carry{});
+      Carry carry = ledger.boundary_starts_epoch() ? engine.carry(boundary) : Carry{};
+      if (ledger.open_batch(std::move(carry))) engine.renumber_batches();
     } else if (stop == time && next_snapshot() > time && sampling_.time > time) {
       return Status::kReached;
     }
@@ -127,7 +128,7 @@ void Run::take_sample() {
   schedule_sample();
   queues_sampled_ &= engine_->sample(sampling_.time, queue_length_, workload_);
   Ledger& ledger = engine_->ledger;
-  Epoch& epoch = ledger.epoch(ledger.index(ledger.slot()));
+  Epoch& epoch = ledger.epoch(ledger.slot());
   const double scale = bin_scale(setup_->model.service_time);
   for (std::size_t server = 0; server < workload_.size(); ++server) {
     // Spread over the bins for 0, as in the kernels.

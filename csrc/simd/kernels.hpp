@@ -25,7 +25,8 @@ inline constexpr double kBinCeiling = 0x1p48 * (1 - 1.5 / 256);
 // The last bin is for lost jobs.
 inline constexpr int kIgnoredBin = kBins - 1;
 
-// Eight xoshiro256++ generators (Blackman and Vigna), one in each lane.
+// Eight xoshiro256+ generators (Blackman and Vigna), one in each lane. Their weak low bits are
+// dropped.
 struct alignas(64) Stream {
   std::uint64_t state[4][kLanes];
 };

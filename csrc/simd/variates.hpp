@@ -21,7 +21,7 @@ REPLICAQ_INLINE Bits rotate(Bits x, int by) {
 
 // Odd multiples of 2^-53, so never 0 or 1.
 REPLICAQ_INLINE Real next_uniform(Generator& g) {
-  const Bits drawn = rotate(g.a + g.d, 23) + g.a;
+  const Bits drawn = g.a + g.d;
   const Bits carried = g.b << 17;
   g.c ^= g.a;
   g.d ^= g.b;

@@ -91,15 +91,17 @@ REPLICAQ_INLINE Real polynomial(Real x, const double* c) {
 
 constexpr double kLog2 = 0.6931471805599453;
 
-// For positive normal x, to 4e-14 relative: 2 atanh((m - 1) / (m + 1)) with m near 1.
+// For positive normal x, to 5e-12 relative: 2 atanh((m - 1) / (m + 1)) with m near 1.
 REPLICAQ_INLINE Real log(Real x) {
   constexpr std::uint64_t kRootHalf = 0x3fe6a09e667f3bcd;
-  constexpr double kSeries[] = {2, 2. / 3, 2. / 5, 2. / 7, 2. / 9, 2. / 11, 2. / 13, 2. / 15};
+  // A Chebyshev fit of 2 atanh(s) / s in s^2.
+  constexpr double kSeries[] = {2.000000000008396, 0.6666666524223742, 0.4000038561569972,
+                                0.2853499823064812, 0.2361727480523909};
   const Bits shifted = bits_of(x) + (0x3ff0000000000000 - kRootHalf);
   const Real exponent = real_of((shifted >> 52) | 0x4330000000000000) - (0x1p52 + 1023);
   const Real m = real_of((shifted & 0x000fffffffffffff) + kRootHalf);
   const Real s = (m - 1) / (m + 1);
-  return exponent * kLog2 + s * polynomial<8>(s * s, kSeries);
+  return exponent * kLog2 + s * polynomial<5>(s * s, kSeries);
 }
 
 // To 1e-13 relative. The argument is cut to where the result is a normal number.

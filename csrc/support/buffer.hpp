@@ -37,4 +37,10 @@ struct AlignedAllocator {
 template <class T>
 using Buffer = std::vector<T, AlignedAllocator<T>>;
 
+// push_back for hot loops, where compilers would otherwise call it out of line.
+template <class T>
+[[gnu::always_inline, gnu::flatten]] inline void append(std::vector<T>& values, T value) {
+  values.push_back(value);
+}
+
 }  // namespace replicaq

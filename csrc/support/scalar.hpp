@@ -25,6 +25,12 @@ inline double select(bool condition, double yes, double no) {
   return std::bit_cast<double>(b ^ ((a ^ b) & -static_cast<std::uint64_t>(condition)));
 }
 
+inline void prefetch(const void* address) {
+  __builtin_prefetch(address);
+  // Or GCC takes a function that only prefetches to have no effect, and drops calls to it.
+  __asm__ volatile("");
+}
+
 // A whole number below `bound`, from a uniform variate in (0, 1).
 inline std::uint32_t scale_to(double uniform, std::uint32_t bound) {
   return static_cast<std::uint32_t>(uniform * bound);

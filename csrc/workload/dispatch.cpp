@@ -55,9 +55,7 @@ struct Candidates {
 
 void WorkloadEngine::dispatch(int begin, int end) {
   if (ranking_.active()) return recur_ranked(begin, end);
-  const Cancellation& cancellation = model_->cancellation;
-  const bool plain = cancellation.needed == 1 && cancellation.cost == 0 && !cancellation.on_start &&
-                     !cancellation.timed();
+  const bool plain = model_->cancellation.plain();
   const bool pairs = source_.block.width == 2 && source_.block.available.empty();
   std::visit(
       [&]<class R>(const R& rule) {
@@ -97,18 +95,7 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end) {
   double* const size = block.size.data();
   double* const start = start_.data();
   double* const done = done_.data();
-  const bool prefetch =
-      model_->servers * (R::kReadsQueues ? sizeof(Queues::Line) : sizeof(double)) > kCachedBytes;
-  const auto fetch = [&](int j) {
-    for (std::uint32_t i = 0; i < width; ++i)
-      __builtin_prefetch(&servers.free(server[i * stride + j]));
-  };
-  if (prefetch && begin == 0) {
-    for (int j = 0; j < std::min(end, kLookahead); ++j) fetch(j);
-  }
-
-  for (int j = begin; j < end; ++j) {
-    if (prefetch) fetch(j + kLookahead);
+  const auto step = [&](const int j) __attribute__((always_inline)) {
     const double t = arrival[j];
     const View view{servers, &block, server, stride, j, kCandidates ? width : block.candidates(j),
                     t};
@@ -127,6 +114,7 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end) {
       // A fixed number of replicas stays in registers.
       std::array<double, kCandidates> few_starts, few_sizes;
       std::array<bool, kCandidates> few_taken;
+      std::array<std::uint32_t, kCandidates> few_servers;
       const JobPlan job{kCandidates ? few_starts.data() : job_room_.data(),
                         kCandidates ? few_sizes.data() : job_room_.data() + width, view.count()};
       auto* const taken = [&] {
@@ -138,14 +126,16 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end) {
       }();
       if constexpr (!std::is_same_v<R, All>) admit(rule, view, taken);
       for (std::uint32_t i = 0; i < job.count; ++i) {
+        if constexpr (kCandidates > 0) few_servers[i] = view.at(i);
         job.start[i] = view.free_at(i);
         job.size[i] = size[i * stride + j];
         if constexpr (!std::is_same_v<R, All>) job.drop(i, !taken[i], t);
       }
       const double finished = resolve<kPlain>(cancellation, t, job, contest_);
       for (std::uint32_t i = 0; i < job.count; ++i) {
-        double& free = servers.free(view.at(i));
-        free = free_after<kPlain, kDrops>(cancellation, job, i, finished, free);
+        double& free = servers.free(kCandidates ? few_servers[i] : view.at(i));
+        free = free_after<kPlain, kDrops>(cancellation, job, i, finished,
+                                          kDrops ? free : job.start[i]);
         if constexpr (R::kReadsQueues) {
           const double leave = earlier(job.start[i] + job.size[i], finished + cancellation.delay);
           servers.add(view.at(i), t, select(job.start[i] < kNever, leave, job.size[i]));
@@ -158,6 +148,22 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end) {
         size[i * stride + j] = t;
       }
       done[j] = finished;
+    }
+  };
+
+  if (model_->servers * (R::kReadsQueues ? sizeof(Queues::Line) : sizeof(double)) < kCachedBytes) {
+#pragma GCC unroll 2
+    for (int j = begin; j < end; ++j) step(j);
+  } else {
+    const auto fetch = [&](int j) __attribute__((always_inline)) {
+      for (std::uint32_t i = 0; i < width; ++i) {
+        __builtin_prefetch(&servers.free(server[i * stride + j]), 0, 2);
+      }
+    };
+    for (int j = begin; j < std::min(end, begin + kLookahead); ++j) fetch(j);
+    for (int j = begin; j < end; ++j) {
+      fetch(j + kLookahead);
+      step(j);
     }
   }
   width_ = R::kChoosesOne ? 1 : static_cast<int>(width);

@@ -97,13 +97,11 @@ void WorkloadEngine::add_initial_jobs(const Goal& goal) {
     if (server < options_->sampled_servers && leave > goal.next_sample)
       sampled_.note(server, leave);
     if (options_->stepped) stepped_.note(server, leave);
-    if (options_->by_server) server_busy_[server] = leave;
     note_for_snapshots(-1 - std::int64_t{server}, 0, server, leave);
-    Batch& batch = ledger.batch(ledger.index(ledger.slot()));
+    Batch& batch = ledger.batch(ledger.slot());
     batch.presence += leave;
     batch.useful += leave;
-    batch.busy += leave;
-    batch.area += leave * leave / 2;
+    book_initial(server, leave);
   }
 }
 
@@ -138,7 +136,7 @@ void WorkloadEngine::measure(int begin, int end, const Goal& goal) {
   jobs_in_sums_ += end - begin;
 
   if (ledger.measuring()) {
-    Epoch& epoch = ledger.epoch(ledger.index(ledger.slot()));
+    Epoch& epoch = ledger.epoch(ledger.slot());
     double* response = epoch.response.table();
     double* waiting = epoch.waiting.table();
     if (response && waiting) {
@@ -191,7 +189,7 @@ void WorkloadEngine::itemize(int begin, int end) {
     }
   }
   if (!block.type.empty() && ledger.measuring()) {
-    const std::uint32_t index = ledger.index(ledger.slot());
+    const Ledger::Slot index = ledger.slot();
     for (int j = begin; j < end; ++j) {
       // A lost job stays as long as its first replica, which is the most patient.
       const bool served = done_[j] < kNever;
@@ -254,7 +252,7 @@ void WorkloadEngine::snapshot() {
 
 void WorkloadEngine::flush() {
   if (ledger.measuring()) {
-    const std::uint32_t index = ledger.index(ledger.slot());
+    const Ledger::Slot index = ledger.slot();
     Batch& batch = ledger.batch(index);
     batch.arrivals += jobs_in_sums_;
     batch.served += jobs_in_sums_ - total(sums_.lost);
@@ -275,22 +273,13 @@ void WorkloadEngine::flush() {
   jobs_in_sums_ = 0;
 }
 
-// Work is booked when it arrives, so what is still to be done is taken back.
 Carry WorkloadEngine::carry(double time) const {
+  const auto free_of = [this](std::uint32_t server) { return free(server); };
+  if (queues_.active()) return carry_back(time, free_of);
   std::array<double, 2> sums{};
-  if (queues_.active()) {
-    for (std::uint32_t server = 0; server < model_->servers; ++server) {
-      const double workload = later(free(server) - time, 0);
-      sums = {sums[0] + workload, sums[1] + workload * workload};
-    }
-  } else if (started_) {
-    kernels().backlog(free_.data(), model_->servers, time, sums.data());
-  }
-  Carry carry{-sums[0], -sums[1] / 2, server_busy_};
-  for (std::uint32_t server = 0; server < server_busy_.size(); ++server) {
-    carry.server_busy[server] -= later(free(server) - time, 0);
-  }
-  return carry;
+  kernels().backlog(free_.data(), model_->servers, time, sums.data());
+  Carry carry = options_->by_server ? carry_back(time, free_of) : Carry{};
+  return {-sums[0], -sums[1] / 2, std::move(carry.server_busy)};
 }
 
 void WorkloadEngine::read_workloads(std::span<double> workload) const {

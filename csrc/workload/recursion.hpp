@@ -45,7 +45,7 @@ template <class Key>
 }
 
 // Drops the replicas that a timer or the start of others removes, and returns when the job is done.
-// kPlain promises that neither can happen, and that one replica is needed.
+// kPlain promises rule.plain().
 template <bool kPlain>
 [[gnu::always_inline]] inline double resolve(const Cancellation& rule, double arrival,
                                              const JobPlan& job, Contest& room) {
@@ -66,16 +66,17 @@ template <bool kPlain>
   return nth_least(job.count, kPlain ? 1 : rule.needed, room, end).first;
 }
 
-// When replica i's server comes free, given when it would have without the replica.
-// With kDrops the replica may be unserved; with kPlain, cancelling costs nothing.
+// When replica i's server comes free, given when it would have started without the replica.
+// With kDrops the replica may be unserved.
 template <bool kPlain, bool kDrops>
 [[gnu::always_inline]] inline double free_after(const Cancellation& rule, const JobPlan& job,
                                                 std::uint32_t i, double done, double free) {
+  if constexpr (kPlain && !kDrops) return later(free, done);
+  if constexpr (kPlain) return later(free, select(job.start[i] < kNever, done, 0.0));
   const double stop = done + rule.delay;
   const double end = job.start[i] + job.size[i];
   double until = earlier(end, stop);
-  if (!kPlain && rule.cost > 0)
-    until += select((job.start[i] < stop) & (stop < end), rule.cost, 0.0);
+  if (rule.cost > 0) until += select((job.start[i] < stop) & (stop < end), rule.cost, 0.0);
   if constexpr (kDrops) until = select(job.start[i] < kNever, until, 0.0);
   return later(free, until);
 }

@@ -1,0 +1,144 @@
+// The event engine: its loops, and what a Run reads from it.
+#pragma once
+
+#include <numeric>
+
+#include "event/arrival.hpp"
+#include "event/instant.hpp"
+
+namespace replicaq {
+
+// Events and candidates handled in one call of advance().
+inline constexpr std::int64_t kEventQuota = 1 << 12;
+
+template <class Servers, bool kPlain>
+EventEngine<Servers, kPlain>::EventEngine(const Model& model, const Options& options,
+                                          const StreamKey& key)
+    : Engine(model, options, key),
+      live_(model.most_replicas(), !kPlain),
+      servers_(model, key),
+      calendar_(model),
+      cancellation_(model.cancellation),
+      has_timers_(model.hedged || cancellation_.timed() ||
+                  (cancellation_.delay > 0 && cancellation_.delay < kInfinity)),
+      prefetches_(model.servers > 2048),
+      prefetches_far_(model.servers * sizeof(Replica) > 400000),
+      takes_all_(std::holds_alternative<All>(model.rule) && source_.block.available.empty()),
+      positions_(source_.block.width),
+      job_room_(std::size_t{2} * source_.block.width),
+      taken_(source_.block.width) {
+  std::iota(positions_.begin(), positions_.end(), 0);
+}
+
+template <class Servers, bool kPlain>
+Status EventEngine<Servers, kPlain>::advance(const Goal& goal) {
+  if (goal.time < 0) return Status::kReached;
+  if (!kPlain && !started_) add_initial_jobs();
+  const std::int64_t arrival_cost = source_.block.width + (model_->route ? 256 : 0);
+  for (std::int64_t quota = kEventQuota; quota > 0; --quota) {
+    if (arrivals >= goal.jobs) return Status::kCounted;
+    const bool coming = has_next_job();
+    if (!coming && goal.until_empty && live_.live_jobs() == 0 && blocked_until_ <= now) {
+      return Status::kDrained;
+    }
+    const double arrival = coming ? source_.block.arrival[cursor_] : kInfinity;
+    const double limit = earlier(arrival, goal.time);
+    if (const double event = next_event(limit); event <= limit) {
+      now = event;
+      settle();
+    } else if (arrival > goal.time) {
+      now = goal.time;
+      return Status::kReached;
+    } else if (crowded()) {
+      return Status::kCrowded;
+    } else if (!kPlain && !closed && arrivals > options_->most_logged) {
+      return Status::kLogFull;
+    } else {
+      arrive();
+      quota -= arrival_cost;
+    }
+  }
+  return Status::kPaused;
+}
+
+template <class Servers, bool kPlain>
+Status EventEngine<Servers, kPlain>::follow(double last_arrival) {
+  for (std::int64_t quota = kEventQuota / source_.block.width + 1; quota > 0; --quota) {
+    if (awaited_ == 0) return Status::kDrained;
+    // Under FCFS no later arrival can delay a job.
+    const bool coming = !kFcfs && !cut_short && has_next_job();
+    const double arrival = coming ? source_.block.arrival[cursor_] : kInfinity;
+    if (const double event = next_event(arrival); event <= arrival) {
+      now = event;
+      settle();
+    } else if (arrival > last_arrival || crowded()) {
+      cut_short = true;
+    } else {
+      arrive();
+    }
+  }
+  return Status::kPaused;
+}
+
+template <class Servers, bool kPlain>
+void EventEngine<Servers, kPlain>::renumber_batches() {
+  for (Replica& replica : live_.replicas) replica.slot = Ledger::after_merge(replica.slot);
+}
+
+template <class Servers, bool kPlain>
+Carry EventEngine<Servers, kPlain>::carry(double time) const {
+  if constexpr (kFcfs) {
+    return carry_back(time, [this](std::uint32_t s) { return servers_[s].free; });
+  } else {
+    // Servers are booked only when their workload jumps, so the time since then is added.
+    Carry carry{0, 0, server_busy_};
+    for (std::uint32_t s = 0; s < model_->servers; ++s) {
+      const double workload = later(servers_[s].free - servers_[s].booked, 0);
+      const double busy = earlier(workload, time - servers_[s].booked);
+      carry.busy += busy;
+      carry.area += busy * (workload - busy / 2);
+      if (options_->by_server) carry.server_busy[s] += busy;
+    }
+    return carry;
+  }
+}
+
+template <class Servers, bool kPlain>
+bool EventEngine<Servers, kPlain>::sample(double /*next*/, std::span<std::int64_t> queue_length,
+                                          std::span<double> workload) {
+  inspect(queue_length, workload);
+  return true;
+}
+
+template <class Servers, bool kPlain>
+void EventEngine<Servers, kPlain>::inspect(std::span<std::int64_t> queue_length,
+                                           std::span<double> workload) {
+  for (std::uint32_t s = 0; s < workload.size(); ++s) {
+    queue_length[s] = servers_[s].length;
+    workload[s] = later(servers_[s].free - now, 0);
+  }
+}
+
+template <class Servers, bool kPlain>
+void EventEngine<Servers, kPlain>::snapshot() {
+  const std::uint32_t index = records.snapshots++;
+  for (std::size_t column = 0; column < records.columns; ++column) {
+    const std::uint32_t s = watched(column);
+    records.queue_length[index * records.columns + column] = servers_[s].length;
+    records.workload[index * records.columns + column] = later(servers_[s].free - now, 0);
+    if (records.whole_snapshots <= index) continue;
+    for (const std::uint32_t r : servers_.queue(live_, s)) {
+      const Job& job = live_.job(r);
+      records.add_member(*options_, {job.id, s, index, index + 1, job.id < 0 ? 0 : job.type});
+    }
+  }
+}
+
+template <class Servers, bool kPlain>
+void EventEngine<Servers, kPlain>::serialize(Archive& archive) {
+  Engine::serialize(archive);
+  archive(live_, servers_, calendar_, delays_, first_patience_, other_patience_, hedges_, awaited_,
+          blocked_until_, log_rows_);
+}
+
+}  // namespace replicaq

@@ -1,0 +1,265 @@
+// The servers of the event engine under any disciplines; see FcfsServers for the interface.
+//
+// FCFS and LCFS keep the waiting replicas in a list, and the others in a heap whose root is
+// `head`. Under PS and LAS the replicas in service form a second heap, at `tail`: they gain service
+// at one rate, and each ends when their common level reaches its key. LAS suspends such a group for
+// newcomers, until they catch up.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <bit>
+
+#include "event/fcfs_servers.hpp"
+#include "event/pairing_heap.hpp"
+
+namespace replicaq {
+
+struct RankedServer : FcfsServer {
+  double begun = 0;   // the present stint, or the last update of the level
+  double booked = 0;  // busy time and workload are in the ledger up to here
+  double level = 0;   // under ROS, the clock of the random order
+  std::uint32_t joined = 0;
+  Discipline discipline = Discipline::kFcfs;
+  bool blocked = false;
+  bool rising = false;   // the level
+  bool layered = false;  // it has suspended groups
+
+  // Sharing servers have no single replica in service, and count their group there instead.
+  [[nodiscard]] std::uint32_t& group_size() { return serving; }
+};
+
+class RankedServers {
+ public:
+  using Replica = RankedReplica;
+  using Live = Hyperedges<Replica>;
+  static constexpr bool kFcfs = false;
+
+  RankedServers(const Model& model, const StreamKey& key);
+
+  RankedServer& operator[](std::uint32_t s) { return all_[s]; }
+  const RankedServer& operator[](std::uint32_t s) const { return all_[s]; }
+  // Whether a busy period has used up the numbers for the order of joining.
+  [[nodiscard]] bool worn_out() const { return worn_out_; }
+  [[nodiscard]] std::uint32_t ending(std::uint32_t s) const {
+    return shares(all_[s].discipline) ? all_[s].tail : all_[s].serving;
+  }
+  [[nodiscard]] std::uint32_t joined_last(std::uint32_t s) const {
+    const RankedServer& server = all_[s];
+    if (lists(server.discipline) || shares(server.discipline)) return server.tail;
+    if (preempts(server.discipline)) return server.serving;
+    return server.head;
+  }
+  void prefetch_extra(std::uint32_t s) const {
+    if (!suspended_.empty()) prefetch(&suspended_[s]);
+  }
+
+  [[gnu::always_inline]] bool join(Live& live, std::uint32_t r, std::uint32_t replicas,
+                                   std::uint32_t type) {
+    Replica& replica = live[r];
+    RankedServer& server = all_[replica.server];
+    replica.state = State::kWaiting;
+    replica.size = replica.remaining = replica.time;
+    replica.order = select(server.length++ == 0, 0U, server.joined);
+    server.joined = replica.order + 1;
+    worn_out_ |= server.joined > kNone - (1U << 28);
+    if (lists(server.discipline)) {
+      link_last(server, live.replicas.data(), r);
+    } else {
+      replica.key = key_of(server, replica, replicas, type);
+      server.head = PairingHeaps(live).insert(server.head, r);
+    }
+    return preempts(server.discipline) || server.serving == kNone;
+  }
+
+  [[gnu::always_inline]] Withdrawal withdraw(Live& live, std::uint32_t r, double now) {
+    const Replica& replica = live[r];
+    RankedServer& server = all_[replica.server];
+    --server.length;
+    if (replica.state == State::kSharing) return stop_sharing(live, r, now);
+    const double service = replica.size - replica.remaining;
+    if (replica.state == State::kServing) {
+      server.serving = kNone;
+      server.next = kInfinity;
+      return {service + (now - server.begun), true, server.begun < now};
+    }
+    take_waiting(live, server, r);
+    return {service, false, false};
+  }
+
+  void block(std::uint32_t s, double until) {
+    all_[s].blocked = true;
+    all_[s].rising = false;
+    all_[s].next = until;
+  }
+
+  [[gnu::always_inline]] void complete(Live& live, std::uint32_t s, double now, auto finished) {
+    RankedServer& server = all_[s];
+    server.next = kInfinity;
+    if (server.blocked) [[unlikely]] {
+      server.blocked = false;
+    } else if (shares(server.discipline)) {
+      server.level = later(server.level, next_level(live, s));
+      server.begun = now;
+      while (server.tail != kNone && live[server.tail].key <= server.level) {
+        const std::uint32_t r = server.tail;
+        server.tail = PairingHeaps(live).remove(r, r);
+        --server.group_size();
+        --server.length;
+        finished(r);
+      }
+    } else {
+      --server.length;
+      finished(std::exchange(server.serving, kNone));
+    }
+  }
+
+  [[nodiscard, gnu::always_inline]] std::uint32_t successor(Live& live, std::uint32_t s,
+                                                            double now) const {
+    const RankedServer& server = all_[s];
+    if (server.head == kNone || shares(server.discipline)) return server.head;
+    if (server.serving == kNone) {
+      return server.discipline == Discipline::kLcfs ? server.tail : server.head;
+    }
+    if (!preempts(server.discipline)) return kNone;
+    if (server.discipline == Discipline::kSrpt) live[server.serving].key = server.next - now;
+    return PairingHeaps(live).before(server.head, server.serving) ? server.head : kNone;
+  }
+
+  [[gnu::always_inline]] bool resume(Live& live, std::uint32_t s, double now, auto starting) {
+    RankedServer& server = all_[s];
+    if (server.blocked) [[unlikely]] {
+      return false;
+    }
+    if (shares(server.discipline)) return resume_sharing(live, s, now, starting);
+    const std::uint32_t r = successor(live, s, now);
+    if (r == kNone) return false;
+    Replica& replica = live[r];
+    take_waiting(live, server, r);
+    if (server.serving != kNone) {
+      live[server.serving].remaining = server.next - now;
+      live[server.serving].state = State::kPreempted;
+      server.head = PairingHeaps(live).insert(server.head, server.serving);
+    }
+    if (server.discipline == Discipline::kRos) {
+      server.level = select(server.head == kNone, 0.0, replica.key);
+    }
+    server.serving = r;
+    server.begun = now;
+    if (replica.state == State::kWaiting) {
+      starting(r);
+      replica.time = now;
+    }
+    replica.state = State::kServing;
+    server.next = now + replica.remaining;
+    return true;
+  }
+
+  // By age where the discipline has no order of service.
+  [[nodiscard]] std::vector<std::uint32_t> queue(Live& live, std::uint32_t s) const;
+
+  void serialize(Archive& archive) {
+    archive(all_, suspended_, worn_out_, random_stream_, clocks_, clocks_left_);
+  }
+
+ private:
+  struct Group {
+    double level;
+    std::uint32_t end;  // its replicas' orders are below this, and those of newer groups are not
+    std::uint32_t heap, size;
+  };
+
+  static bool lists(Discipline d) { return d <= Discipline::kLcfs; }
+  static bool shares(Discipline d) { return d == Discipline::kPs || d == Discipline::kLas; }
+  static bool preempts(Discipline d) { return d > Discipline::kRos; }
+
+  [[gnu::always_inline]] static void take_waiting(Live& live, RankedServer& server,
+                                                  std::uint32_t r) {
+    if (lists(server.discipline)) {
+      unlink(server, live.replicas.data(), r);
+    } else {
+      server.head = PairingHeaps(live).remove(server.head, r);
+    }
+  }
+
+  [[gnu::always_inline]] double key_of(const RankedServer& server, const Replica& replica,
+                                       std::uint32_t replicas, std::uint32_t type) {
+    switch (server.discipline) {
+      case Discipline::kRos:
+        // Exponential clocks have no memory, so the first to ring is uniform among those waiting.
+        if (clocks_left_ == 0) draw_clocks();
+        return server.level + clocks_[--clocks_left_];
+      case Discipline::kPlcfs:
+        return -static_cast<double>(replica.order);
+      case Discipline::kSrpt:
+        return replica.size;
+      case Discipline::kLrf:
+        return replicas;
+      case Discipline::kMrf:
+        return -static_cast<double>(replicas);
+      case Discipline::kPriority:
+        return type == kNone ? kNone : model_->order(replica.server).rank[type];
+      default:
+        return 0;
+    }
+  }
+
+  [[nodiscard]] double next_level(const Live& live, std::uint32_t s) const {
+    const double end = live[all_[s].tail].key;
+    return all_[s].layered ? earlier(end, suspended_[s].back().level) : end;
+  }
+
+  static void raise_level(RankedServer& server, double now) {
+    if (server.rising) server.level += (now - server.begun) / std::max(server.group_size(), 1U);
+    server.begun = now;
+  }
+
+  // Sharing among three gives thirds, so a time that is round in exact arithmetic comes out a few
+  // ulps off, and would miss its tie with an arrival or a timer.
+  static double snap_to_round(double time) {
+    constexpr std::uint64_t kLow = (std::uint64_t{1} << 24) - 1;
+    const std::uint64_t raised = std::bit_cast<std::uint64_t>(time) + 32;
+    return (raised & kLow) <= 64 ? std::bit_cast<double>(raised & ~kLow) : time;
+  }
+
+  bool resume_sharing(Live& live, std::uint32_t s, double now, auto starting) {
+    RankedServer& server = all_[s];
+    const PairingHeaps heaps(live);
+    raise_level(server, now);
+    server.level = select(server.group_size() == 0, 0.0, server.level);
+    while (server.head != kNone) {
+      const std::uint32_t r = server.head;
+      Replica& replica = live[r];
+      server.head = heaps.remove(r, r);
+      if (server.discipline == Discipline::kLas && server.level > 0) suspend(s, replica.order);
+      starting(r);
+      replica.time = now;
+      replica.state = State::kSharing;
+      replica.key = server.level + replica.size;
+      server.tail = heaps.insert(server.tail, r);
+      ++server.group_size();
+    }
+    if (server.layered) catch_up(live, s);
+    server.rising = server.group_size() > 0;
+    server.next = kInfinity;
+    if (!server.rising) return false;
+    const double time = now + (next_level(live, s) - server.level) * server.group_size();
+    server.next = later(snap_to_round(time), now);
+    return true;
+  }
+
+  void draw_clocks();
+  void suspend(std::uint32_t s, std::uint32_t newcomer);
+  void catch_up(Live& live, std::uint32_t s);
+  Withdrawal stop_sharing(Live& live, std::uint32_t r, double now);
+
+  const Model* model_;
+  Buffer<RankedServer> all_;
+  std::vector<std::vector<Group>> suspended_;  // oldest first
+  bool worn_out_ = false;
+  Stream random_stream_;
+  std::array<double, kBlock> clocks_{};
+  int clocks_left_ = 0;
+};
+
+}  // namespace replicaq
