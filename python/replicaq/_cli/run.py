@@ -10,6 +10,7 @@ from .._model.system import System
 from .._simulation import report
 from .._simulation.simulate import simulate
 from .options import Number, json_text, system_options
+from .plot_option import plot_option, save_plot
 from .trace_options import trace_options
 
 
@@ -28,6 +29,7 @@ from .trace_options import trace_options
 @click.option("--threads", type=Number(), help="Over replications. Default: every usable CPU.")
 @click.option("--engine", default="auto", help="auto (default), workload or event.")
 @trace_options
+@plot_option("the tail of the response time")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @click.option(
     "--progress/--no-progress", default=None, help="Default: for long runs on a terminal."
@@ -52,8 +54,10 @@ def command(
             options["warmup"] = float(warmup)
         except ValueError:
             options["warmup"] = warmup
+    picture = options.pop("plot")
     result = simulate(system, progress="auto" if progress is None else progress, **options)
     if as_json:
         click.echo(json_text(report.as_values(result)))
     else:
         click.echo(report.as_text(result, warnings=False))
+    save_plot(picture, "tails", result)

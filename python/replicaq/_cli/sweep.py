@@ -17,6 +17,7 @@ from .._sweep.study import read_study
 from .._sweep.sweep import sweep
 from .._version import __version__
 from .options import Number, json_text
+from .plot_option import plot_option, save_plot
 
 _JSON_VERSION = 1
 
@@ -99,6 +100,7 @@ def _run(path: str, executor: Executor | None, flags: dict[str, Any]) -> SweepRe
 @click.option("--json", is_flag=True, help="Give the whole table as JSON.")
 @click.option("--theory", is_flag=True, help="Add the theory where it covers a point.")
 @click.option("--quantile", type=float, multiple=True, help="Add one of the response time: 0.99.")
+@plot_option("the mean response time over the grid")
 @click.option("--seed", type=Number(), help="Instead of the study's or the store's seed.")
 @click.option("--threads", type=Number(), help="Default: the CPUs that this process may use.")
 @click.option("--dask", metavar="SCHEDULER", help="Run on Dask: an address or a scheduler .json.")
@@ -134,5 +136,6 @@ def command(study: str, **flags: Any) -> None:
         if flags["mpi"] and executor is None:
             return
         result = _run(study, executor, flags)
+    save_plot(flags["plot"], "sweep", result)
     if result.failures:
         click.get_current_context().exit(1)

@@ -10,6 +10,7 @@ from .. import theory
 from .._model.system import System
 from . import BadInput
 from .options import Number, json_text, system_options
+from .plot_option import plot_option, save_plot
 
 
 @click.command()
@@ -19,8 +20,11 @@ from .options import Number, json_text, system_options
 @click.option("--max-load", is_flag=True, help="The limit's largest stable load.")
 @click.option("--stability", is_flag=True, help="Proven bounds at this number of servers.")
 @click.option("--tolerance", type=Number(), help="The relative error allowed in the limit.")
+@plot_option("the tail of the response time, or the transient's mean workload,")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON; an infinite number is null.")
-def command(system: System, tolerance: float | None, as_json: bool, **modes: Any) -> None:
+def command(
+    system: System, tolerance: float | None, plot: str | None, as_json: bool, **modes: Any
+) -> None:
     """Solve a system instead of simulating it.
 
     By default, this gives the steady state in the limit of many servers.
@@ -39,6 +43,8 @@ def command(system: System, tolerance: float | None, as_json: bool, **modes: Any
     mode = chosen[0] if chosen else "mean_field"
     if tolerance is not None and mode in ("exact", "stability"):
         raise BadInput(f"--tolerance does not go with {flags[0]}; leave it out")
+    if plot is not None and mode in ("max_load", "stability"):
+        raise BadInput(f"{flags[0]} gives no curve for --plot to draw; leave one of them out")
     options: dict[str, Any] = {} if tolerance is None else {"tolerance": tolerance}
     if mode == "transient":
         options["times"] = [Number().convert(t, None, None) for t in modes[mode].split(",")]
@@ -52,3 +58,4 @@ def command(system: System, tolerance: float | None, as_json: bool, **modes: Any
     else:
         content, text = result.to_dict(), str(result)
     click.echo(json_text(content) if as_json else text)
+    save_plot(plot, "queues" if mode == "transient" else "tails", result)

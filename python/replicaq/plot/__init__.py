@@ -1,0 +1,21 @@
+"""Plots of results, with matplotlib (the extra `plot`).
+
+Each function takes results and an optional `ax`, and returns the axes. Simulation is drawn as
+markers with 95% intervals, and theory as lines.
+"""
+
+from ._hypergraph import hypergraph
+from ._independence import dependence, null_distribution
+from ._over_time import autocorrelation, queues
+from ._sweep import sweep
+from ._tails import tails
+
+__all__ = [
+    "autocorrelation",
+    "dependence",
+    "hypergraph",
+    "null_distribution",
+    "queues",
+    "sweep",
+    "tails",
+]

@@ -1,0 +1,81 @@
+"""The results that a plot is given, their names in the legend, and the theory beside them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from .. import _checks
+from .. import theory as _theory
+from .._checks import shown
+from .._model.system import System
+from .._model.value import Value, literal
+from ._style import plain
+
+_SOLVERS = {"exact": "exact", "mean_field": "mean field"}
+
+
+def labelled(
+    name: str, given: Any, kinds: tuple[type, ...], source: str
+) -> list[tuple[str | None, Any]]:
+    """Each result in one, a list, or a dict of them or of lists, with its key if it has one."""
+    found = []
+    groups: Any = given.items() if isinstance(given, Mapping) else [(None, given)]
+    for label, group in groups:
+        many = isinstance(group, Iterable) and not isinstance(group, (*kinds, str))
+        for item in group if many else [group]:
+            if not isinstance(item, kinds):
+                kind = type(item).__name__
+                raise TypeError(
+                    f"{name} holds a {kind}, which this plot cannot draw; give {source}"
+                )
+            found.append((None if label is None else plain(label), item))
+    if not found:
+        raise ValueError(f"{name}={shown(given)} is empty; give {source}")
+    return found
+
+
+def names(systems: Sequence[System]) -> list[str]:
+    """A name for each system, from the arguments in which they differ, or else its policy."""
+    first = systems[0]
+    differing = [
+        field
+        for index, field in enumerate(first._arguments())
+        if any(system._key()[index] != first._key()[index] for system in systems)
+    ] or ["policy"]
+
+    def part(field: str, value: object) -> str:
+        if isinstance(value, Value):
+            return literal(value, brief=True).removesuffix("()")
+        return f"{field}={value if isinstance(value, str) else literal(value, brief=True)}"
+
+    return [
+        plain(", ".join(part(field, getattr(system, field)) for field in differing))
+        for system in systems
+    ]
+
+
+def solvers(theory: object) -> tuple[str, ...]:
+    """The checked `theory` argument, as the solvers to try in turn."""
+    if isinstance(theory, bool):
+        return tuple(_SOLVERS) if theory else ()
+    return (_checks.choice("theory", theory, tuple(_SOLVERS)),)
+
+
+def predicted(
+    system: System, figure: str, tried: Sequence[str], *, law: bool = False
+) -> tuple[Any, str] | None:
+    """A figure from the first solver that gives it (with its law, if asked), and that solver."""
+    for solver in tried:
+        try:
+            found = getattr(getattr(_theory, solver)(system), figure)
+        except (ValueError, _theory.NotConverged):  # Not covered, or there is no steady state.
+            continue
+        if not law or hasattr(found, "sf"):
+            return found, _SOLVERS[solver]
+    return None
+
+
+def replays_trace(result: Any) -> bool:
+    """Whether a result's jobs came from a trace, which its system's theory does not describe."""
+    return result.provenance.get("trace") is not None

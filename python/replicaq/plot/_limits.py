@@ -1,0 +1,56 @@
+"""The stability limit that a plot of a sweep marks."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+from .. import _checks, theory
+from .._model.system import System
+from .._simulation.figures import Estimate
+
+
+class Limit(NamedTuple):
+    """A largest stable load, its interval, and its name in the legend."""
+
+    load: float
+    low: float
+    high: float
+    name: str
+    dashes: Any = "--"
+
+
+def given(limit: object) -> Limit:
+    if isinstance(limit, Estimate):
+        return Limit(limit.mean, *limit.ci, "stability limit")
+    load = _checks.real("limit", limit, positive=True, infinite=True)
+    return Limit(load, load, load, "stability limit")
+
+
+def known(system: System) -> Limit | None:
+    """What theory says: the proven limit, else that of many servers, else a proven upper bound."""
+    return _known(system.replace(load=None, arrival_rate=None))
+
+
+@functools.lru_cache(maxsize=256)
+def _known(system: System) -> Limit | None:
+    try:
+        proven = theory.stability(system)
+    except ValueError:
+        return None
+    if proven.exact is not None:
+        return given(proven.exact)
+    try:
+        load = theory.max_load(system, tolerance=1e-3)
+    except (ValueError, theory.NotConverged):
+        load = math.inf
+    if load > (most := proven.upper) * 1.001:
+        return Limit(
+            most, most, most, "upper bound on the stability limit", (0, (6, 2, 1, 2, 1, 2))
+        )
+    return Limit(load, load, load, "stability limit as N → ∞", ":")
+
+
+def rate_per_load(system: System) -> float:
+    return system._total_speed / system._mean_size

@@ -1,0 +1,264 @@
+"""A figure of a sweep against one of its axes."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats, shown
+from .._model.system import System
+from .._simulation.report import FIGURES
+from .._simulation.result import Result
+from .._sweep.result import SweepResult
+from . import _inputs, _limits, _style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LOADS = ("load", "arrival_rate")
+_LAWS = ("response_time", "waiting_time", "workload", "queue_length")
+# Along the load, theory is solved between the points too, at about this many places in all.
+_LINE_POINTS = 16
+_MOST_TICKS = 20
+
+
+@dataclass
+class _Curve:
+    """The points that differ only along the horizontal axis, from left to right."""
+
+    label: str | None
+    x: Floats
+    systems: list[System]
+    results: list[Result]
+
+
+def sweep(
+    results: SweepResult,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    figure: str = "response_time",
+    quantile: float | None = None,
+    theory: bool | str = True,
+    limit: Any = True,
+) -> Axes:
+    """Draw a figure of a sweep against one key of its grid; the other keys make the curves.
+
+    A run that did not settle gets a hollow marker, at the top edge if it lies above the rest.
+    Points that failed are left out.
+
+    Args:
+        results: What `sweep` returned.
+        ax: The axes to draw on. By default, those of a new figure.
+        x: A key of the grid. By default the load, or else the numeric key with the most values.
+        figure: The name of a figure of a `Result`, such as "loss_probability".
+        quantile: Draw this quantile of the figure instead of its mean. It has no interval.
+        theory: The line beside the markers: "exact", "mean_field", True for the first of these
+            that covers a curve, or False for none.
+        limit: The largest stable load: True for what theory knows of it, False for no mark, a
+            number or what `max_load` returned, or a function that gives one for a system, such
+            as `max_load` itself. Along the load it is a vertical line; along another key, a cross
+            at the top edge marks each point that is past it.
+    """
+    if not isinstance(results, SweepResult):
+        kind = type(results).__name__
+        raise TypeError(
+            f"results is a {kind}, which this plot cannot draw; give what sweep returns"
+        )
+    x = _horizontal_key(results, x)
+    figure = _checks.choice("figure", figure, FIGURES if quantile is None else _LAWS)
+    if quantile is not None and _checks.real("quantile", quantile) > 1:
+        raise ValueError(f"quantile={quantile} is not allowed; give 0 to 1, such as 0.99")
+    tried = _inputs.solvers(theory)
+    if not (isinstance(limit, bool) or callable(limit)):
+        limit = _limits.given(limit)
+    if results._traced:
+        tried, limit = (), limit is not True and limit
+    labels = list(dict.fromkeys(results.grid[x]))
+    numeric = all(map(_is_number, labels))
+    curves = _curves(results, x, None if numeric else labels)
+    ax = _style.axes(ax)
+
+    looks, unsettled, ceiling = [], [], -math.inf
+    for curve in curves:
+        look = _style.next_look(ax)
+        y, low, high = np.array([_read(getattr(r, figure), quantile) for r in curve.results]).T
+        settled = np.array([result.stationary for result in curve.results])
+        along = x if numeric and x in _LOADS else None
+        lined = _draw_theory(ax, curve, along, figure, quantile, tried, look, joined=numeric)
+        style = {"label": curve.label, "linestyle": ":" if numeric and not lined else "none"}
+        _style.points(ax, curve.x, np.where(settled, y, np.nan), low, high, look, **style)
+        looks.append(look)
+        unsettled.append((curve.x[~settled], y[~settled]))
+        ceiling = np.nanmax([ceiling, *y[settled], *high[settled]])
+    _draw_unsettled(ax, unsettled, looks, ceiling)
+    if limit is not False:
+        for curve, look in zip(curves, looks, strict=True):
+            _draw_limit(ax, curve, x if numeric and x in _LOADS else None, limit, look)
+
+    if not numeric:
+        step = -(-len(labels) // _MOST_TICKS)
+        ticks = [_style.plain(label) for label in labels[::step]]
+        tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(map(len, ticks)) > 50 else {}
+        ax.set_xticks(range(0, len(labels), step), ticks, **tilt)
+        ax.set_xlim(-0.5, len(labels) - 0.5)
+    elif _style.spans_decades(labels) and x not in _LOADS:
+        ax.set_xscale("log")
+    elif all(isinstance(label, int) for label in labels):
+        _style.whole_ticks(ax.xaxis)
+    name = _style.words(figure)
+    if figure in _LAWS:
+        name = f"mean {name}" if quantile is None else f"{100 * quantile:.10g}% quantile of {name}"
+    return _style.finish(ax, _style.plain(_style.words(x)), name)
+
+
+def _is_number(label: object) -> bool:
+    return isinstance(label, numbers.Real) and math.isfinite(label)
+
+
+def _horizontal_key(results: SweepResult, x: object) -> str:
+    grid = results.grid
+    if not grid:
+        raise ValueError("this sweep has no key to draw against; give it a grid, or use tails")
+    if x is None:
+
+        def merit(key: str) -> tuple[bool, ...] | tuple[bool, bool, bool, int]:
+            count = len(set(grid[key]))
+            return count > 1, key in _LOADS, all(map(_is_number, grid[key])), count
+
+        return max(grid, key=merit)
+    if not isinstance(x, str) or x not in grid:
+        raise ValueError(f"x={shown(x)} is not a key of the grid; {_checks.suggestion(x, grid)}")
+    return x
+
+
+def _curves(results: SweepResult, x: str, categories: list[Any] | None) -> list[_Curve]:
+    rows = [
+        (point, system, result)
+        for point, system, result in zip(
+            results.points, results.systems, results.results, strict=True
+        )
+        if result is not None
+    ]
+    if not rows:
+        raise ValueError("no point of this sweep has a result, so there is nothing to draw")
+    # A key that stays put, or moves with x, makes no curves of its own.
+    steps = len({point[x] for point in results.points})
+    others = [key for key in results.grid if len({(p[x], p[key]) for p in results.points}) > steps]
+    position = {label: index for index, label in enumerate(categories or ())}
+    groups: dict[tuple[Any, ...], list[tuple[float, System, Result]]] = {}
+    for point, system, result in rows:
+        place = position[point[x]] if categories else point[x]
+        groups.setdefault(tuple(point[key] for key in others), []).append((place, system, result))
+    _style.check_curves(len(groups), "sweep fewer values of the other keys, or give another x")
+    curves = []
+    for values, group in groups.items():
+        places, systems, found = zip(*sorted(group, key=lambda row: row[0]), strict=True)
+        label = ", ".join(map(_setting, others, values)) or "simulation"
+        curves.append(_Curve(label, np.array(places, float), list(systems), list(found)))
+    return curves
+
+
+def _setting(key: str, label: Any) -> str:
+    if isinstance(label, str):
+        return _style.plain(label.removesuffix("()"))
+    return f"{key.rpartition('.')[2]} = {_style.plain(label)}"
+
+
+def _read(figure: Any, quantile: float | None) -> tuple[float, float, float]:
+    if quantile is None:
+        return figure.mean, *figure.ci
+    return figure.quantile(quantile), math.nan, math.nan
+
+
+def _draw_theory(
+    ax: Axes,
+    curve: _Curve,
+    along: str | None,
+    figure: str,
+    quantile: float | None,
+    tried: Sequence[str],
+    look: _style.Look,
+    joined: bool,
+) -> bool:
+    """Draw the line of the first solver that covers the most points, and say if there is one."""
+    x, systems = curve.x, curve.systems
+    if along and len(x) > 1:
+        between = max(1, _LINE_POINTS // (len(x) - 1))
+        x = np.interp(np.arange((len(x) - 1) * between + 1) / between, np.arange(len(x)), x)
+        own = [getattr(system, along) for system in systems]
+        # Between the points, only a curve along which nothing else moves has a system.
+        if own == curve.x.tolist() and len({each.replace(load=1) for each in systems}) == 1:
+            systems = [systems[0].replace(**{along: place}) for place in x.tolist()]
+        else:
+            x = curve.x
+    best: list[Any] = []
+    for solver in tried:
+        found = [_inputs.predicted(s, figure, [solver], law=quantile is not None) for s in systems]
+        best = max(best, found, key=lambda line: sum(map(bool, line)))
+        if all(found):
+            break
+    if not any(best):
+        return False
+    y = [math.nan if each is None else _read(each[0], quantile)[0] for each in best]
+    source = next(filter(None, best))[1]
+    style = _style.theory_line(source)
+    if not joined or sum(map(bool, best)) == 1:
+        style = {"linestyle": "none", "marker": "+" if source == "exact" else "_", "markersize": 16}
+    ax.plot(x, y, color=look.color, **style)
+    _style.key(ax, source, **style)
+    return True
+
+
+def _draw_unsettled(
+    ax: Axes, unsettled: list[tuple[Floats, Floats]], looks: list[_style.Look], ceiling: float
+) -> None:
+    """Neither these nor theory's pole at the limit may stretch the axis until the rest is flat."""
+    if not any(len(x) for x, _ in unsettled):
+        return
+    bottom, top = ax.get_ylim()
+    if not math.isfinite(ceiling):
+        top = math.inf
+    elif top > 3 * ceiling > 0:
+        top = 3 * ceiling
+        ax.set_ylim(max(bottom, min(0, ax.dataLim.y0)), top)
+    for (x, y), look in zip(unsettled, looks, strict=True):
+        style = {"markerfacecolor": "none", "markersize": 6, "linestyle": "none", **look._asdict()}
+        ax.plot(x[y <= top], y[y <= top], **style)
+        _at_top(ax, x[y > top], **style)
+    _style.key(ax, "not settled", marker="o", markerfacecolor="none", linestyle="none")
+
+
+def _at_top(ax: Axes, x: Floats, **style: Any) -> None:
+    if len(x):
+        ax.plot(x, np.ones(len(x)), transform=ax.get_xaxis_transform(), clip_on=False, **style)
+
+
+def _draw_limit(ax: Axes, curve: _Curve, along: str | None, limit: Any, look: _style.Look) -> None:
+    def limit_of(system: System) -> _limits.Limit | None:
+        if limit is True:
+            return _limits.known(system)
+        return _limits.given(limit(system)) if callable(limit) else limit
+
+    if along and len({system.replace(load=1) for system in curve.systems}) == 1:
+        found = limit_of(curve.systems[0])
+        if found is not None and found.load < math.inf:
+            scale = 1 if along == "load" else _limits.rate_per_load(curve.systems[0])
+            ax.axvline(found.load * scale, color=look.color, linestyle=found.dashes, linewidth=1)
+            if found.low < found.high < math.inf:
+                ax.axvspan(found.low * scale, found.high * scale, color=look.color, alpha=0.15)
+            _style.key(ax, found.name, linestyle=found.dashes, linewidth=1)
+        return
+    style: dict[str, Any] = {"marker": "x", "markersize": 9, "linestyle": "none"}
+    for place, system in zip(curve.x, curve.systems, strict=True):
+        if system._rate is None or (found := limit_of(system)) is None:
+            continue
+        if system._rate / _limits.rate_per_load(system) >= found.load:
+            _at_top(ax, np.array([place]), color=look.color, **style)
+            _style.key(ax, f"past the {found.name}", **style)
