@@ -1,7 +1,12 @@
 """Times us beside a peer, and prints each ratio beside its goal."""
 
+import ctypes
+import functools
+import os
 import statistics
+import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -50,6 +55,31 @@ def race(benchmark):
         return statistics.median(our_times), statistics.median(peer_times)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def cpp_peer(tmp_path_factory):
+    """cpp_peer(name) builds peers/<name>.cpp, and gives its mean_response()."""
+
+    @functools.cache
+    def build(name):
+        source = Path(__file__).parent / "peers" / f"{name}.cpp"
+        library = tmp_path_factory.mktemp("peers") / f"{name}.so"
+        flags = [
+            "-std=c++20",
+            "-O3",
+            "-march=native",
+            "-shared",
+            "-fPIC",
+            "-fno-semantic-interposition",
+        ]
+        subprocess.run([os.environ.get("CXX", "c++"), *flags, source, "-o", library], check=True)
+        function = ctypes.CDLL(str(library)).mean_response
+        function.argtypes = [ctypes.c_int, ctypes.c_double, ctypes.c_int64, ctypes.c_uint64]
+        function.restype = ctypes.c_double
+        return function
+
+    return build
 
 
 def pytest_terminal_summary(terminalreporter, config):

@@ -38,7 +38,7 @@ class Replica:
 
 
 class PlainSimulator:
-    """`choices` replays random ones: {job: server} for JIQ, {(job, server): (start, end)} for ros."""
+    """`choices` replays chance: {job: server} for JIQ, {(job, server): (start, end)} for ros."""
 
     def __init__(self, system, choices=None):
         self.policy, self.choices = system.policy, choices
@@ -138,7 +138,9 @@ class PlainSimulator:
         queue, discipline = self.queues[server], self.disciplines[server]
         if not queue or self.blocked[server] > self.now:
             return []
-        if discipline in ("fcfs", "lcfs", "ros") and (busy := [r for r in queue if r.since is not None]):
+        if discipline in ("fcfs", "lcfs", "ros") and (
+            busy := [r for r in queue if r.since is not None]
+        ):
             return busy
         match discipline:
             case "fcfs":
@@ -152,8 +154,10 @@ class PlainSimulator:
             case "ros":
                 logged = {r: self.choices[r.job.index, server] for r in queue}
                 chosen = [r for r in queue if math.isclose(logged[r][0], self.now, abs_tol=1e-9)]
-                assert chosen, "a random-order server idled beside a waiting replica"
-                return [min(chosen, key=lambda r: logged[r][1])]
+                # It may wait for an instant, if all that it holds is about to be cancelled.
+                doomed = all(math.isclose(logged[r][1], self.now, abs_tol=1e-9) for r in queue)
+                assert chosen or doomed, "a random-order server idled beside a waiting replica"
+                return sorted(chosen, key=lambda r: logged[r][1])[:1]
             case "srpt":
                 return [min(queue, key=lambda r: r.size - r.served)]
             case "lrf":

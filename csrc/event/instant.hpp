@@ -257,7 +257,11 @@ void EventEngine<Servers, kPlain>::resume_first_claim() {
     if (!starts || ++live_.job(r).started != cancellation_.needed) continue;
     const std::uint32_t first = r - live_[r].position;
     for (std::uint32_t other = first; other < first + live_.width(); ++other) {
-      if (live_[other].state == State::kWaiting) cancel(other, Fate::kCancelled);
+      if (live_[other].state != State::kWaiting) continue;
+      cancel(other, Fate::kCancelled);
+      // What that server takes instead may be older, and so go before claims already made.
+      if (const Claim fresh = claim_of(live_[other].server); std::get<1>(fresh) != kNone)
+        push(fresh);
     }
   }
 }

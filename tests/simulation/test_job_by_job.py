@@ -60,7 +60,9 @@ DISCIPLINES = ["fcfs", "lcfs", "ros", "ps", "las", "plcfs", "srpt", "lrf", "mrf"
 @st.composite
 def cases(draw, policy_name, discipline):
     servers = draw(st.sampled_from([3, 2, 4, 1]))
-    policy = draw(POLICIES[policy_name](draw(st.sampled_from([2, 3, 4, 1]).map(lambda d: min(d, servers)))))
+    policy = draw(
+        POLICIES[policy_name](draw(st.sampled_from([2, 3, 4, 1]).map(lambda d: min(d, servers))))
+    )
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     jobs, width = 16 - draw(st.integers(0, 15)), policy.d or servers
     options = {"speeds": rng.choice([1, 2, 0.5], servers) if draw(st.booleans()) else None}
@@ -102,7 +104,9 @@ def replay(system, trace, result):
         )
     )
     plain = PlainSimulator(system, choices)
-    candidates = drawn_candidates(system, trace) if trace.servers is None else trace.servers.tolist()
+    candidates = (
+        drawn_candidates(system, trace) if trace.servers is None else trace.servers.tolist()
+    )
     for job, servers in enumerate(candidates):
         job_type = result.jobs["type"][job] if system.job_types else 0
         speeds = np.ones(system.servers) if system.speeds is None else system.speeds.copy()
