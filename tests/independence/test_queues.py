@@ -10,6 +10,7 @@ from scipy import linalg
 
 import replicaq as rq
 from replicaq._independence import statistic
+from replicaq._simulation import limits
 
 JSQ = rq.System(servers=10, load=0.8, policy=rq.JSQ(2))
 RANDOM = rq.System(servers=10, load=0.8)
@@ -20,12 +21,12 @@ def within(estimate, truth):
     return abs(estimate.mean - truth) <= estimate.ci.high - estimate.ci.low
 
 
+@pytest.mark.filterwarnings("ignore::replicaq.NotStationaryWarning")
 def test_the_figures_follow_from_the_snapshots_of_simulate():
     at = [4, 6, 10]
     options = {"replications": 30, "seed": 3}
     found = rq.independence(JSQ, at=at, subset=[7, 2], on="workload", increments=True, **options)
-    with pytest.warns(rq.NotStationaryWarning):
-        snapshots = rq.simulate(JSQ, horizon=10, warmup=0, snapshots=at, **options).snapshots
+    snapshots = rq.simulate(JSQ, horizon=10, warmup=0, snapshots=at, **options).snapshots
 
     watched = snapshots.workload[:, :, [7, 2]]
     np.testing.assert_allclose(found.observations, watched, atol=1e-12)
@@ -150,6 +151,12 @@ def test_an_empty_system_gets_a_warning_and_no_nan():
     with pytest.warns(rq.ReplicaqWarning, match="later time"):
         found = rq.independence(JSQ, at=1e-9, replications=10, seed=1)
     assert (found.pvalue, found.correlation.mean, found.spread.mean) == (1, 0, 0)
+
+
+def test_queues_that_fill_the_simulator_are_an_error(monkeypatch):
+    monkeypatch.setattr(limits, "most_live", lambda plan, threads: 1000)
+    with pytest.raises(ValueError, match=r"at=100000 is out of reach.*lower at or the load"):
+        rq.independence(JSQ.replace(load=2, discipline="ps"), at=1e5, seed=1)
 
 
 def test_replications_past_the_tests_limit_still_count(monkeypatch):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _machine
 from .._checks import Floats
 from .._simulation.figures import Estimate, Interval
 
@@ -48,9 +49,13 @@ class Residuals:
 def _freedom(residuals: Floats, least_variance: float) -> float:
     """The degrees of freedom of a chi-square law as wide as the mean of these relative errors.
 
-    A few replications tend to understate their own variance, hence the floor from normal theory.
+    A few replications tend to understate their own variance, hence Student's allowance, and the
+    floor from normal theory.
     """
-    return 2 * len(residuals) / max(float(residuals.var(ddof=1)), least_variance)
+    from scipy import special
+
+    allowance = (special.stdtrit(len(residuals) - 1, 0.975) / special.ndtri(0.975)) ** 2
+    return 2 * len(residuals) / max(float(allowance * residuals.var(ddof=1)), least_variance)
 
 
 class Correlation:
@@ -110,6 +115,11 @@ class Spread:
         """Count one replication, shaped (time, server)."""
         times, servers = queues.shape
         lengths = int(queues.max()) + 1
+        _machine.require_memory(
+            40 * times * lengths,
+            f"the laws of queues up to {lengths - 1:,} long, for {times:,} time(s) in at,",
+            "lower the load, or give fewer times",
+        )
         counts = np.array([np.bincount(row, minlength=lengths) for row in queues])
         self._squares.append((self._residuals.add(counts / servers) ** 2).sum() / times)
 

@@ -108,7 +108,7 @@ class Statistic:
         if self.trivial:
             return values
         # Each resample has its own stream, so it does not matter which thread draws it.
-        seeds = np.random.SeedSequence(seed).generate_state(count, np.uint64).astype(np.uint64)
+        seeds = np.random.PCG64(seed).random_raw(count)
         work = count * self.rows**2 * len(self.variables) / 2
         fitting = _machine.memory_budget() // (2 * self._kernels.bytes_per_thread)
         threads = max(1, min(threads, count, fitting, int(work / _WORK_PER_THREAD)))
