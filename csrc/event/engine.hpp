@@ -9,6 +9,8 @@
 //
 // kPlain compiles away what most runs do not use: records, job types, initial jobs, a ranking,
 // timers, and any cancelling but the free one at the first completion. It changes no result.
+//
+// Servers that name a Script bring their own jobs and order within an instant; see scripted.hpp.
 #pragma once
 
 #include <tuple>
@@ -37,10 +39,12 @@ class EventEngine final : public Engine {
   void inspect(std::span<std::int64_t> queue_length, std::span<double> workload) override;
   void snapshot() override;
   void serialize(Archive& archive) override;
+  Servers& servers() { return servers_; }
 
  private:
   using Replica = typename Servers::Replica;
   static constexpr bool kFcfs = Servers::kFcfs;
+  static constexpr bool kScripted = requires { typename Servers::Script; };
   struct Candidates;
   // Who starts first when cancel on start meets a tie: the job's id, the replica, and its server.
   using Claim = std::tuple<std::int64_t, std::uint32_t, std::uint32_t>;
@@ -55,6 +59,11 @@ class EventEngine final : public Engine {
     return !kPlain && options_->log_replicas && replica.slot != Ledger::kLate;
   }
   void prefetch_replica(std::uint32_t r) const;
+
+  // loop.hpp
+  double next_arrival();
+  void take_arrival();
+  void take_events();
 
   // arrival.hpp
   void add_initial_jobs();
@@ -81,6 +90,11 @@ class EventEngine final : public Engine {
   void resume(std::uint32_t s);
   void resume_first_claim();
   bool end_timer();
+
+  // scripted.hpp
+  void arrive_in_turn();
+  void settle_in_turn();
+  void take_turns();
 
   Hyperedges<Replica> live_;
   Servers servers_;

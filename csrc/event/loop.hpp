@@ -30,6 +30,34 @@ EventEngine<Servers, kPlain>::EventEngine(const Model& model, const Options& opt
   std::iota(positions_.begin(), positions_.end(), 0);
 }
 
+// Infinite if no job is left.
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline double EventEngine<Servers, kPlain>::next_arrival() {
+  if constexpr (kScripted) {
+    return servers_.next_arrival();
+  } else {
+    return has_next_job() ? source_.block.arrival[cursor_] : kInfinity;
+  }
+}
+
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::take_arrival() {
+  if constexpr (kScripted) {
+    arrive_in_turn();
+  } else {
+    arrive();
+  }
+}
+
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::take_events() {
+  if constexpr (kScripted) {
+    settle_in_turn();
+  } else {
+    settle();
+  }
+}
+
 template <class Servers, bool kPlain>
 Status EventEngine<Servers, kPlain>::advance(const Goal& goal) {
   if (goal.time < 0) return Status::kReached;
@@ -37,15 +65,15 @@ Status EventEngine<Servers, kPlain>::advance(const Goal& goal) {
   const std::int64_t arrival_cost = source_.block.width + (model_->route ? 256 : 0);
   for (std::int64_t quota = kEventQuota; quota > 0; --quota) {
     if (arrivals >= goal.jobs) return Status::kCounted;
-    const bool coming = has_next_job();
-    if (!coming && goal.until_empty && live_.live_jobs() == 0 && blocked_until_ <= now) {
+    const double arrival = next_arrival();
+    if (goal.until_empty && arrival == kInfinity && live_.live_jobs() == 0 &&
+        blocked_until_ <= now) {
       return Status::kDrained;
     }
-    const double arrival = coming ? source_.block.arrival[cursor_] : kInfinity;
     const double limit = earlier(arrival, goal.time);
     if (const double event = next_event(limit); event <= limit) {
       now = event;
-      settle();
+      take_events();
     } else if (arrival > goal.time) {
       now = goal.time;
       return Status::kReached;
@@ -54,7 +82,7 @@ Status EventEngine<Servers, kPlain>::advance(const Goal& goal) {
     } else if (!kPlain && !closed && arrivals > options_->most_logged) {
       return Status::kLogFull;
     } else {
-      arrive();
+      take_arrival();
       quota -= arrival_cost;
     }
   }
@@ -66,15 +94,14 @@ Status EventEngine<Servers, kPlain>::follow(double last_arrival) {
   for (std::int64_t quota = kEventQuota / source_.block.width + 1; quota > 0; --quota) {
     if (awaited_ == 0) return Status::kDrained;
     // Under FCFS no later arrival can delay a job.
-    const bool coming = !kFcfs && !cut_short && has_next_job();
-    const double arrival = coming ? source_.block.arrival[cursor_] : kInfinity;
+    const double arrival = kFcfs || cut_short ? kInfinity : next_arrival();
     if (const double event = next_event(arrival); event <= arrival) {
       now = event;
-      settle();
+      take_events();
     } else if (arrival > last_arrival || crowded()) {
       cut_short = true;
     } else {
-      arrive();
+      take_arrival();
     }
   }
   return Status::kPaused;
