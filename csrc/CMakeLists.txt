@@ -7,6 +7,9 @@ pybind11_add_module(_core NO_EXTRAS
   event/ranked_servers.cpp
   measure/ledger.cpp
   model/source.cpp
+  parallelqueue/run.cpp
+  parallelqueue/twister.cpp
+  parallelqueue/variates.cpp
   random/law.cpp
   run/run.cpp
   simd/dispatch.cpp
@@ -18,6 +21,7 @@ install(TARGETS _core DESTINATION replicaq)
 # pybind11 is slow to compile and runs nothing hot, so it is parsed once and barely optimized.
 add_library(bindings OBJECT
   bindings/module.cpp
+  bindings/parallelqueue.cpp
   bindings/random.cpp
   bindings/run.cpp
   bindings/setup.cpp

@@ -48,5 +48,6 @@ StreamKey to_key(const py::int_& seed, std::uint64_t replication);
 void register_random(py::module_& module);
 void register_setup(py::module_& module);
 void register_run(py::module_& module);
+void register_parallelqueue(py::module_& module);
 
 }  // namespace replicaq::bindings

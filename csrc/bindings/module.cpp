@@ -6,4 +6,5 @@ PYBIND11_MODULE(_core, module) {
   register_random(module);
   register_setup(module);
   register_run(module);
+  register_parallelqueue(module);
 }

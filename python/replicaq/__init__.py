@@ -44,7 +44,7 @@ from ._simulation.trace import Trace
 from ._version import __version__
 
 if _typing.TYPE_CHECKING:
-    from . import plot, theory
+    from . import parallelqueue, plot, theory
     from ._files.results import load
     from ._independence.dependence import Autocorrelation
     from ._independence.joint import DHSICResult, dhsic, dhsic_test
@@ -113,6 +113,7 @@ __all__ = [
     "independence",
     "load",
     "max_load",
+    "parallelqueue",
     "plot",
     "simulate",
     "sweep",
@@ -139,6 +140,7 @@ _LAZY: dict[str, str] = {
     "SweepResult": "._sweep.result",
     "plot": ".plot",
     "theory": ".theory",
+    "parallelqueue": ".parallelqueue",
     "dhsic": "._independence.joint",
     "dhsic_test": "._independence.joint",
     "DHSICResult": "._independence.joint",
