@@ -29,7 +29,14 @@ void trim_and_reverse(std::vector<double>& weights) {
   std::reverse(weights.begin(), weights.end());
 }
 
-Kernel::Level weights_of(const std::vector<Moments>& cells) {
+// Lowers the second moment of the weights by 2 * `excess`, and keeps their sum and their mean.
+void narrow(std::vector<double>& weights, std::size_t at, double excess) {
+  weights[at] -= excess;
+  if (at + 1 < weights.size()) weights[at + 1] += 2 * excess;
+  if (at + 2 < weights.size()) weights[at + 2] -= excess;
+}
+
+Kernel::Level weights_of(const std::vector<Moments>& cells, bool finest) {
   Kernel::Level level;
   double carried = 0;
   for (const Moments& cell : cells) {
@@ -37,12 +44,16 @@ Kernel::Level weights_of(const std::vector<Moments>& cells) {
     level.in_cell.push_back(carried + cell.zeroth - cell.first);
     carried = cell.first;
   }
-  // Where sizes are far below a cell's width, these weights alone make a backward Euler step.
-  // Restoring the second moment makes it BDF2, and vanishes to fourth order elsewhere.
-  const double excess = (cells[0].first - cells[0].second - cells[1].zeroth / 6) / 2;
-  level.in_cell[0] -= excess;
-  level.in_cell[1] += 2 * excess;
-  level.in_cell[2] -= excess;
+  // Masses that are uniform in their cells add to the kernel's spread, which sets the length of
+  // the tail in heavy traffic. Taking the excess out assumes a smooth density, so the finest
+  // level, where the density jumps, does it only for sizes far below a cell's width.
+  if (finest) {
+    narrow(level.in_cell, 0, (cells[0].first - cells[0].second - cells[1].zeroth / 6) / 2);
+  } else {
+    for (std::size_t i = 0; i < cells.size(); ++i) {
+      narrow(level.in_cell, i, (cells[i].first - cells[i].second) / 2);
+    }
+  }
   trim_and_reverse(level.at_edge);
   trim_and_reverse(level.in_cell);
   return level;
@@ -83,7 +94,7 @@ const Kernel::Level& Kernel::level(std::size_t index) {
       const std::size_t cell = levels_.size() * grid_.window / 2 + i;
       merged_[i] = cell < cells_.size() ? cells_[cell] : Moments{};
     }
-    levels_.push_back(weights_of(merged_));
+    levels_.push_back(weights_of(merged_, levels_.empty()));
   }
   return levels_[index];
 }
