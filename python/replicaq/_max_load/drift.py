@@ -27,22 +27,34 @@ class _Unbounded(Exception):
 
 
 class _Held:
-    """A run whose busiest class of servers is held at the backlog of about `depth` jobs."""
+    """A run whose busiest class of servers is held at the backlog that `depth` jobs leave."""
 
-    def __init__(self, system: System, seed: int, stream: int, depth: int, budget: Budget) -> None:
+    def __init__(
+        self, system: System, seed: int, stream: int, depth: int, budget: Budget, like: _Held | None
+    ) -> None:
         self._system, self._seed, self._stream, self._budget = system, seed, stream, budget
         self._servers, self._throughput = LikeServers(system), Throughput()
         self._full = system._total_speed / system._mean_size  # the rate at load 1
-        self._depth, self._jobs = depth, max(depth // 2, 2048)
         self._run = self._start(_FILLING_LOAD * self._full)
         self._target = self._backlog = 0.0
         while not self._target > 0:
             self._target = self._backlog = self._advance(depth)
-        self._rate = self._full
-        for step in range(_SETTLING_STEPS):
-            self._steer(max(self._jobs >> max(4 - step, 0), 512), 1 if step < 4 else 0.5)
+        self._depth = depth
+        self._rate: float = like._rate if like else self._full
+        # Near the limit, an excess job may add less to this backlog than it did while filling.
+        self._dilution: float = like._dilution if like else 1.0
+        if like is None:
+            for step in range(_SETTLING_STEPS // 2):
+                self._steer(self._step >> max(4 - step, 0), 1 if step < 4 else 0.5)
+            self._calibrate()
+        for _ in range(_SETTLING_STEPS // 2):
+            self._steer(self._step, 0.5)
         self.rate, self.error = math.nan, math.inf
         self.extend()
+
+    @property
+    def _step(self) -> int:
+        return max(int(self._depth * self._dilution / 2), 2048)
 
     @property
     def arrivals(self) -> int:
@@ -60,22 +72,35 @@ class _Held:
     def _advance(self, jobs: int) -> float:
         return float(self._servers.means(self._budget.advance(self._run, jobs)).max())
 
-    def _steer(self, jobs: int, trust: float) -> tuple[float, float]:
-        """Run at a rate that closes half the gap to the target; return the jobs cleared and time."""
-        lacking = (1 - self._backlog / self._target) * self._depth
-        rate = self._rate * math.exp(min(max(lacking / jobs / 2, -1), 1))
+    def _at_rate(self, rate: float, jobs: int) -> tuple[float, float]:
+        """The growth of the backlog, in excess jobs, and the time that it took."""
         if rate > _HIGHEST_LOAD * self._full:
             raise _Unbounded
         state, self._run = self._run.save(), self._start(rate)
         self._run.restore(state)
         start, before, self._backlog = self._run.now, self._backlog, self._advance(jobs)
-        cleared = jobs - (self._backlog - before) / self._target * self._depth
-        self._rate += trust * (rate * min(max(cleared / jobs, 0.25), 4) - self._rate)
-        return cleared, self._run.now - start
+        growth = (self._backlog - before) / self._target * self._depth * self._dilution
+        return growth, self._run.now - start
+
+    def _calibrate(self) -> None:
+        """Measure how the drift answers to a fall in the rate."""
+        jobs = 2 * self._step
+        (high, long), (low, longer) = (self._at_rate(self._rate * x, jobs) for x in (1, 0.7))
+        slope = (high / long - low / longer) / (jobs / long - jobs / longer)
+        if not 0.7 < slope < 1.4:
+            self._dilution = 1 / min(max(slope, 1 / 16), 4)
+
+    def _steer(self, jobs: int, trust: float) -> tuple[float, float]:
+        """Close half the gap to the target. Returns the jobs cleared, and the time."""
+        lacking = (1 - self._backlog / self._target) * self._depth * self._dilution
+        rate = self._rate * math.exp(min(max(lacking / jobs / 2, -1), 1))
+        growth, time = self._at_rate(rate, jobs)
+        self._rate += trust * (rate * min(max(1 - growth / jobs, 0.25), 4) - self._rate)
+        return jobs - growth, time
 
     def extend(self) -> None:
         for _ in range(self._throughput.wanted):
-            steps = [self._steer(self._jobs, 0.2) for _ in range(self._throughput.steps)]
+            steps = [self._steer(self._step, 0.2) for _ in range(self._throughput.steps)]
             self._throughput.add(*map(sum, zip(*steps, strict=True)))
         self.rate, self.error = self._throughput.estimate()
 
@@ -97,7 +122,8 @@ def _over_depths(
     # Variable sizes make the backlog swing further.
     depth = max(depth, _DEPTH_RANGE[0] * min((1 + system.service.scv) / 2, 16))
     depth = int(max(depth, _DEPTH_PER_SERVER * system.servers))
-    shallow, deep = (_Held(system, seed, i, depth // 16 ** (1 - i), budget) for i in (0, 1))
+    deep = _Held(system, seed, 0, depth, budget, None)
+    shallow = _Held(system, seed, 1, depth // 16, budget, deep)
 
     def differ() -> bool:
         return abs(deep.rate - shallow.rate) > 1.5 * math.hypot(deep.error, shallow.error)
@@ -113,7 +139,7 @@ def _over_depths(
 
     # The rate depends on the depth. Where chance differences between queues cause that, as under
     # PS, the excess falls as 1 / √depth. A third depth shows how far that law is off.
-    middle = _Held(system, seed, 2, depth // 4, budget)
+    middle = _Held(system, seed, 2, depth // 4, budget, deep)
     while True:
         rate = (4 * deep.rate - shallow.rate) / 3
         noise = math.hypot(4 * deep.error, shallow.error) / 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,8 @@ class LikeServers:
             labels = np.unique(system.speeds, return_inverse=True)[1]
         if len(system._disciplines) > 1:
             index = {discipline: i for i, discipline in enumerate(system._disciplines)}
-            labels = labels * len(index) + [index[each] for each in system.discipline]  # type: ignore[union-attr]
+            each: Any = system.discipline
+            labels = labels * len(index) + np.array([index[discipline] for discipline in each])
         fresh = labels.max() + 1
         for job_type in system.job_types or ():
             speeds = 1 if job_type.speeds is None else job_type.speeds

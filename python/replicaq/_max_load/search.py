@@ -31,6 +31,8 @@ class MaxLoad(Estimate):
         system: The system.
     """
 
+    __module__ = "replicaq"
+
     arrival_rate: float
     method: str
     arrivals: int
