@@ -2,16 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .._model.system import System
 from .._simulation import report
 from .._simulation.simulate import simulate
+from . import BadInput
 from .options import Number, json_text, system_options
 from .plot_option import plot_option, save_plot
 from .trace_options import trace_options
+
+if TYPE_CHECKING:
+    from ..theory import Prediction
+
+
+def _limit(system: System, traced: bool) -> Prediction:
+    from ..theory import NotConverged, mean_field
+
+    if traced:
+        raise BadInput("--theory does not cover a trace; leave out --theory or --trace")
+    try:
+        return mean_field(system)
+    except (ValueError, NotConverged) as error:
+        reason = str(error).rpartition("; ")[0] or str(error)
+        remedy = "give --load" if system._rate is None else "leave out --theory to simulate it"
+        raise BadInput(f"{reason}; {remedy}") from None
 
 
 @click.command()
@@ -28,6 +45,7 @@ from .trace_options import trace_options
 @click.option("--seed", type=Number(), help="Fixes the result. By default one is drawn and shown.")
 @click.option("--threads", type=Number(), help="Over replications. Default: every usable CPU.")
 @click.option("--engine", default="auto", help="auto (default), workload or event.")
+@click.option("--theory", is_flag=True, help="Add the means in the limit of many servers.")
 @trace_options
 @plot_option("the tail of the response time")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
@@ -43,7 +61,7 @@ def command(
 
     \b
     Examples:
-      replicaq run --servers 10000 --load 0.7 --policy "Redundancy(2)"
+      replicaq run --servers 10000 --load 0.7 --policy "Redundancy(2)" --theory
       replicaq run --servers 100 --load 0.9 --policy "JSQ(2)" \\
           --service "Erlang(2)" --discipline ps --precision 0.002 --json
       replicaq run --servers 8 --load 0.6 --policy "Threshold(0, 2)" \\
@@ -55,9 +73,12 @@ def command(
         except ValueError:
             options["warmup"] = warmup
     picture = options.pop("plot")
+    # Solved first, so that a refusal costs no simulation.
+    limit = _limit(system, options["trace"] is not None) if options.pop("theory") else None
     result = simulate(system, progress="auto" if progress is None else progress, **options)
     if as_json:
-        click.echo(json_text(report.as_values(result)))
+        beside = {} if limit is None else {"theory": limit.to_dict()}
+        click.echo(json_text(report.as_values(result) | beside))
     else:
-        click.echo(report.as_text(result, warnings=False))
+        click.echo(report.as_text(result, limit, warnings=False))
     save_plot(picture, "tails", result)
