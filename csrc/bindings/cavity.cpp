@@ -8,6 +8,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "theory/fork_join.hpp"
+
 namespace py = pybind11;
 using namespace replicaq::theory;
 
@@ -57,6 +59,17 @@ PYBIND11_MODULE(_cavity, module) {
       .def("convolve", [](Kernel& kernel, const Array& masses, bool edges) {
         return without_gil([&] { return convolve(kernel, view(masses), edges); });
       });
+
+  module.def("fork_join", [](const Array& edges, const Array& workload, const Array& last,
+                             const Array& capped, int needed, const Array& x, const Array& size) {
+    const py::ssize_t count = edges.size();
+    require(count > 1 && *edges.data() == 0, "a grid needs a cell, and starts at 0");
+    require(workload.size() == count && last.size() == count && capped.size() == count &&
+                x.size() == size.size(),
+            "the arrays differ in length");
+    const ForkJoin job{view(edges), view(workload), view(last), view(capped), needed};
+    return without_gil([&] { return response_tail(job, view(x), view(size)); });
+  });
 
   py::enum_<Lone>(module, "Lone")
       .value("zones", Lone::zones)

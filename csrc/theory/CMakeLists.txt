@@ -1,4 +1,4 @@
-pybind11_add_module(_cavity NO_EXTRAS cavity.cpp convolution.cpp ../bindings/cavity.cpp)
+pybind11_add_module(_cavity NO_EXTRAS cavity.cpp convolution.cpp fork_join.cpp ../bindings/cavity.cpp)
 target_include_directories(_cavity PRIVATE ..)
 target_compile_options(_cavity PRIVATE ${REPLICAQ_WARNINGS})
 install(TARGETS _cavity DESTINATION replicaq/theory)

@@ -9,6 +9,17 @@ class Kernel:
     def __init__(self, grid: Grid, moments: Floats, /) -> None: ...
     def convolve(self, masses: Floats, edges: bool, /) -> Floats: ...
 
+def fork_join(
+    edges: Floats,
+    workload: Floats,
+    last: Floats,
+    capped: Floats,
+    needed: int,
+    x: Floats,
+    size: Floats,
+    /,
+) -> Floats: ...
+
 class Lone:
     zones: ClassVar[Lone]
     fallback: ClassVar[Lone]

@@ -73,8 +73,12 @@ def _nodes(edges: Floats) -> tuple[Floats, Floats]:
 def _law(tail: Callable[[Floats], Floats], edges: Floats, unit: float) -> Estimate:
     x, weights = _nodes(edges)
     terms = weights * tail(x)
-    points = subdivide(edges, 64)
-    return law(terms.sum() * unit, 2 * np.sum(terms * x) * unit**2, points * unit, tail(points))
+
+    def tabulated() -> tuple[Floats, Floats]:
+        points = subdivide(edges, 64)
+        return points * unit, tail(points)
+
+    return law(terms.sum() * unit, 2 * np.sum(terms * x) * unit**2, tabulated)
 
 
 def _wasted(end: Callable[[Floats], Floats], edges: Floats, load: float, d: int) -> float:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats
+from . import _cavity
 from ._grid import Table
 from ._solver import Shot, share_below
 
@@ -201,38 +202,12 @@ class Laws:
         return tail / (1 - self.loss)
 
     def _last_of_earliest(self, view: View, table: Table) -> Floats:
-        """The tail of the last end among the `needed` replicas that start first.
-
-        Given that the last of them starts at u, the others are independent draws below u.
-        """
-        d, k, edges = self.model.d, self.model.needed, self.edges
-        started = np.maximum(1 - self.workload, 1e-300)
-        last = fewer_than(k, d, self.workload)
-        chance = np.append(1 - last[0], -np.diff(last))
-        integral = np.append(
-            0.0, np.cumsum(_padded(table.moments[0], len(edges) - 1) * np.diff(edges))
-        )
-        masses = -np.diff(self.workload)
-        # By cell, the share of F^k that is new, where F is the law of a start.
-        new = np.append(1.0, -np.expm1(k * np.log1p(-np.clip(masses / started[1:], 0, 1 - 1e-16))))
-
-        def tail(size: Floats) -> Floats:
-            values = np.empty_like(size)
-            for first in range(0, len(size), 64):
-                rows = slice(first, first + 64)
-                gaps = view.x[rows, None] - edges
-                area = np.interp(gaps, edges, integral) + np.minimum(gaps, 0)
-                running = np.clip(-np.diff(area) / np.diff(edges), 0, 1)
-                running = np.column_stack([size[rows], running])
-                late = np.cumsum(running * np.append(started[0], masses), axis=1) / started
-                # 1 - (1 - late)^k: some of k draws up to this edge is still running.
-                some = -np.expm1(k * np.log1p(-np.clip(late, 0, 1 - 1e-16)))
-                gained = some - np.column_stack([np.zeros(len(some)), some[:, :-1]]) * (1 - new)
-                thin = 1 - (1 - running) * (1 - late) ** (k - 1)
-                values[rows] = np.where(new > 1e-6, gained / np.maximum(new, 1e-6), thin) @ chance
-            return values + last[-1]
-
-        return view.over_sizes(table, tail)
+        """The tail of the last end among the `needed` replicas that start first."""
+        needed, edges = self.model.needed, self.edges
+        last = fewer_than(needed, self.model.d, self.workload)
+        areas = _padded(table.moments[0], len(edges) - 1) * np.diff(edges)
+        job = (edges, self.workload, last, np.append(0.0, np.cumsum(areas)), needed)
+        return view.over_sizes(table, lambda size: _cavity.fork_join(*job, view.x, size))
 
     def moments(self, averages: Floats, index: float) -> list[float]:
         """The mean and the second moment of a tail; 0 stands for an infinite one."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +49,25 @@ class Value(Estimate):
 
 
 class Law(Distribution):
-    """A computed law. Its `ci` is the mean ± the numerical error."""
+    """A computed law. Its `ci` is the mean ± the numerical error.
+
+    It is tabulated when `sf` or `quantile` first needs that, as a table costs more than the mean.
+    """
+
+    _tabulate: Callable[[], Histogram]
+
+    def __init__(
+        self, mean: float, ci: Interval, var: float, table: Callable[[], Histogram]
+    ) -> None:
+        vars(self).update(mean=mean, ci=ci, var=var, _tabulate=table)
+
+    def __getattr__(self, name: str) -> Histogram:
+        if name != "_histogram":
+            raise AttributeError(f"this figure has no attribute {name!r}")
+        return vars(self).setdefault(name, self._tabulate())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("mean", "ci", "var", "_histogram")}
 
     def __repr__(self) -> str:
         return f"<Distribution: mean {self.mean:.6g}, variance {self.var:.6g}>"
@@ -63,21 +82,29 @@ def value(mean: float, error: float = 0.0, var: float | None = None) -> Value:
 
 
 def law(
-    mean: float, second: float, x: Floats, tail: Floats, error: float = 0.0, index: float = math.inf
+    mean: float,
+    second: float,
+    tail_at: Callable[[], tuple[Floats, Floats]],
+    error: float = 0.0,
+    index: float = math.inf,
 ) -> Law:
-    """From two moments and the tail at rising points from 0. A repeated point marks an atom.
+    """From two moments, and a function that gives rising points from 0 and the tail at them.
 
-    With a finite `index`, the tail goes on as that power.
+    A repeated point marks an atom. With a finite `index`, the tail goes on as that power.
     """
-    if index < math.inf:
-        further = 2.0 ** (np.arange(1, 32 * min(50 / index, 400)) / 32)
-        x, tail = np.append(x, x[-1] * further), np.append(tail, tail[-1] * further**-index)
-    tail = np.minimum.accumulate(np.clip(tail, 0, 1))
-    weight = -np.diff(np.concatenate([[1.0], tail[:-1], [0.0]]))
-    kept = weight > 0
-    bins = Histogram(np.append(0.0, x[:-1])[kept], x[kept], weight[kept])
+
+    def histogram() -> Histogram:
+        x, tail = tail_at()
+        if index < math.inf:
+            further = 2.0 ** (np.arange(1, 32 * min(50 / index, 400)) / 32)
+            x, tail = np.append(x, x[-1] * further), np.append(tail, tail[-1] * further**-index)
+        tail = np.minimum.accumulate(np.clip(tail, 0, 1))
+        weight = -np.diff(np.concatenate([[1.0], tail[:-1], [0.0]]))
+        kept = weight > 0
+        return Histogram(np.append(0.0, x[:-1])[kept], x[kept], weight[kept])
+
     var = max(float(second - mean * mean), 0.0) if second < math.inf else math.inf
-    return Law(float(mean), _around(float(mean), float(error)), var, bins)
+    return Law(float(mean), _around(float(mean), float(error)), var, histogram)
 
 
 def counts(tail: Floats) -> Law:
@@ -85,7 +112,7 @@ def counts(tail: Floats) -> Law:
     k = np.arange(len(tail), dtype=np.float64)
     steps = np.repeat(np.append(tail, 0.0), 2)[:-1]
     points = np.repeat(np.append(k, len(k)), 2)[1:]
-    return law(tail.sum(), float((2 * k + 1) @ tail), points, steps)
+    return law(tail.sum(), float((2 * k + 1) @ tail), lambda: (points, steps))
 
 
 def plain(figure: Estimate) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -39,10 +40,13 @@ def shortest_queue(model: Model, load: float) -> dict[str, Estimate]:
     initial = np.array(list(starts.values()))
     left = np.linalg.solve(-chain, np.ones(len(chain)))
     second = 2 * initial @ np.linalg.solve(-chain, left)
-    x, tails = _tails(initial, chain)
-    unit = model.mean * model.unit
+    unit, tails = model.mean * model.unit, functools.cache(lambda: _tails(initial, chain))
+
+    def tabulated(row: int) -> tuple[Floats, Floats]:
+        return tails()[0] * unit, tails()[1][row]
+
     figures: dict[str, Estimate] = {
-        name: law(initial[i] @ left * unit, second[i] * unit**2, x * unit, tails[i])
+        name: law(initial[i] @ left * unit, second[i] * unit**2, functools.partial(tabulated, i))
         for i, name in enumerate(starts)
     }
     return figures | {

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Floats
 from .._model.system import System
-from .._simulation.figures import Distribution, Estimate, Interval
+from .._simulation.figures import Estimate, Interval
 from ._closed_forms import closed_form
 from ._model import (
     Model,
@@ -81,9 +81,9 @@ def single_server(
     except NotConverged:
         return figures
     for name in laws if discipline in _IN_ORDER else ["workload"]:
-        if isinstance(computed := laws[name], Distribution):
+        if isinstance(computed := laws[name], Law):
             mean, var = figures[name].mean, getattr(figures[name], "var", computed.var)
-            figures[name] = Law(mean, Interval(mean, mean), var, computed._histogram)
+            figures[name] = Law(mean, Interval(mean, mean), var, computed._tabulate)
     return figures
 
 

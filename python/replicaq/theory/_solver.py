@@ -13,8 +13,8 @@ from ._grid import Discretized, Grid, first_grid
 from ._model import Model
 from ._sizes import subdivide
 
-# Products in one pass up the grid: about a second, so that Ctrl-C is never long in coming.
-_MOST_WORK = 2e9
+# Products in one pass up the grid: a second or two, so that Ctrl-C is never long in coming.
+_MOST_WORK = 4e9
 _MOST_WINDOW = 2**14
 # The idle share that stands for 0 at the largest load, as log(busy / idle).
 _NEARLY_FULL = 18.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from dataclasses import replace
 
@@ -89,27 +90,33 @@ def _scales(values: Floats) -> Floats:
 def _laws(
     fine: Laws, coarse: Laws, best: Floats, errors: Floats, indices: dict[str, float]
 ) -> dict[str, Estimate]:
-    model, unit = fine.model, fine.model.unit
-    edges = fine.edges[fine.edges <= coarse.edges[-1]]
-    costly = model.rule == "earliest" and model.needed > 1 and model.own is not None
-    x = subdivide(edges, 1 if costly else max(min(2048 // len(edges), 4), 2))
-    marked, probes = _with_atoms(x, fine)
+    unit = fine.model.unit
     figures: dict[str, Estimate] = {}
     for i, name in enumerate(_LAWS):
-        if name == "response_time":
-            points, tails = marked, [on.response(Points(on.edges, probes)) for on in (fine, coarse)]
-        else:
-            nodes = [on.waiting if name == "waiting_time" else on.workload for on in (fine, coarse)]
-            points = x
-            tails = [Points(fine.edges, x).of(nodes[0]), Points(coarse.edges, x).of(nodes[1])]
-        # The steps that a quadrature leaves differ between grids, and do not extrapolate.
-        stepped = name == "response_time" and any(table.blur for _, table in fine.on.classes)
-        tail = tails[0] if stepped else tails[0] + (tails[0] - tails[1]) / 3
-        index = indices[name]
+        index, table = indices[name], functools.partial(_tabulated, name, fine, coarse)
         mean = best[2 * i] * unit if index > 1 + 1e-9 else math.inf
         second = best[2 * i + 1] * unit * unit if index > 2 + 1e-9 else math.inf
-        figures[name] = law(mean, second, points * unit, tail, errors[2 * i] * unit, index)
+        figures[name] = law(mean, second, table, errors[2 * i] * unit, index)
     return figures
+
+
+def _tabulated(name: str, fine: Laws, coarse: Laws) -> tuple[Floats, Floats]:
+    """Points, and a figure's tail at them, extrapolated from two grids."""
+    model, edges = fine.model, fine.edges[fine.edges <= coarse.edges[-1]]
+    costly = model.rule == "earliest" and model.needed > 1 and model.own is not None
+    x = subdivide(edges, 1 if costly and name == "response_time" else 4)
+    if name == "response_time":
+        x, probes = _with_atoms(x, fine)
+        if any(table.blur for _, table in fine.on.classes):
+            # The steps that a quadrature leaves differ between grids, and do not extrapolate.
+            return x * model.unit, fine.response(Points(fine.edges, probes))
+        tails = [on.response(Points(on.edges, probes)) for on in (fine, coarse)]
+    else:
+        tails = [
+            Points(on.edges, x).of(on.waiting if name == "waiting_time" else on.workload)
+            for on in (fine, coarse)
+        ]
+    return x * model.unit, tails[0] + (tails[0] - tails[1]) / 3
 
 
 def _with_atoms(x: Floats, laws: Laws) -> tuple[Floats, Floats]:

@@ -131,7 +131,7 @@ def transient(system: System, times: ArrayLike, *, tolerance: float = 1e-3) -> T
     # When a kink of the law reaches 0, the busy share converges only linearly.
     series, coarser, error = Extrapolation(grid.aligned, or_linear=True), None, math.inf
     for on in grids(model, grid):
-        tails = _evolve(on, rate, stops, index)
+        tails = _evolve(on, rate, stops, index, 1e-5 * tolerance)
         if tails is None:
             break
         best, errors = series.add(np.array([_moments(on, tail, index) for tail in tails]))
@@ -149,11 +149,14 @@ def transient(system: System, times: ArrayLike, *, tolerance: float = 1e-3) -> T
     raise not_converged("the transient", error, tolerance, "earlier times or simulate")
 
 
-def _evolve(on: Discretized, rate: float, stops: Floats, index: float) -> list[Floats] | None:
+def _evolve(
+    on: Discretized, rate: float, stops: Floats, index: float, calm: float
+) -> list[Floats] | None:
     """The tail at each stop, or None if that takes too long.
 
     Workloads fall at unit speed, so in a step of one narrow cell the tail moves exactly one edge
-    down, and gains the crossings of that cell. Wider cells take an upwind difference.
+    down, and gains the crossings of that cell. Wider cells take an upwind difference. Once
+    the tail moves slower than `calm`, it has reached its steady state.
     """
     grid, tail, tails = on.grid, np.zeros(on.least + 1), []
     edges = grid.edges(on.least)
@@ -188,7 +191,7 @@ def _evolve(on: Discretized, rate: float, stops: Floats, index: float) -> list[F
             steps, work = steps + 1, work + 2 * on.work * len(tail) / on.least + _STEP_OVERHEAD
             if work > _MOST_WORK or not abs(tail[0]) < 2:
                 return None
-            settled = np.abs(tail - previous) @ np.append(widths, 0) < 1e-9 * grid.step * tail[0]
+            settled = np.abs(tail - previous) @ np.append(widths, 0) < calm * grid.step * tail[0]
             if not on.heavy and tail[-2] > 1e-11 * tail[0]:
                 tail = np.append(tail, np.zeros(grid.window // 8))
                 edges = grid.edges(len(tail) - 1)
@@ -225,4 +228,4 @@ def _law(
     tail = (4 * interpolate(edges[0], fine[1], x) - interpolate(edges[1], coarse[1], x)) / 3
     unit = model.unit
     second = best[2] * unit * unit if index > 2 + 1e-9 else math.inf
-    return law(best[1] * unit, second, x * unit, tail, errors[1] * unit, index)
+    return law(best[1] * unit, second, lambda: (x * unit, tail), errors[1] * unit, index)
