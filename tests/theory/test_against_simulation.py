@@ -1,0 +1,142 @@
+"""The limit beside the simulator at 10,000 servers."""
+
+import math
+
+import numpy as np
+import pytest
+
+import replicaq as rq
+from replicaq import theory
+
+SERVERS = 10_000
+# What a finite number of servers may add to the statistical error.
+FINITE = 1e-3
+
+POLICIES = [
+    (rq.Random(), 0.5),
+    (rq.Redundancy(2), 0.55),
+    (rq.Redundancy(3, cancel_delay=0.3), 0.35),
+    (rq.Redundancy(4, needed=2), 0.2),
+    (rq.Redundancy(2, cancel="start"), 0.7),
+    (rq.Redundancy(3, cancel="start", needed=2), 0.3),
+    (rq.Redundancy(2, cancel="never"), 0.25),
+    (rq.Redundancy(3, cancel="never", needed=2), 0.15),
+    (rq.JSW(3), 0.7),
+    (rq.JTQ(3, 1), 0.7),
+    (rq.RIQ(3), 0.5),
+    (rq.Threshold(1, 2), 0.6),
+    (rq.Threshold(0.7, 3, cancel_delay=0.25), 0.5),
+    (rq.TimedReplicas(3, 2, 0.5), 0.7),
+    (rq.TimedReplicas(2, math.inf, 1), 0.45),
+    (rq.ReplicateSmall(3, 1.2), 0.45),
+]
+LAWS = [rq.Erlang(2), rq.Discrete([0, 0.5, 2], [0.1, 0.5, 0.4]), rq.BoundedPareto(0.4, 6, 1.3)]
+REPLICAS = ["iid", "identical", rq.Slowdown(rq.Uniform(0.25, 1.75))]
+
+
+def check(system, horizon):
+    limit = theory.mean_field(system)
+    result = rq.simulate(system, horizon=horizon, warmup=horizon / 3, seed=1)
+    for name in ("response_time", "waiting_time", "workload", "queue_length", "utilization"):
+        if hasattr(limit, name):
+            ours, theirs = getattr(limit, name), getattr(result, name)
+            allowed = 2.5 * (theirs.ci.high - theirs.mean) + FINITE * ours.mean
+            assert abs(ours.mean - theirs.mean) <= allowed, name
+    for name in ("wasted_work", "loss_probability"):
+        ours, theirs = getattr(limit, name), getattr(result, name)
+        assert abs(ours.mean - theirs.mean) <= 2.5 * (theirs.ci.high - theirs.mean) + 2e-4, name
+    ours, theirs = limit.response_time, result.response_time
+    assert theirs.ci.high - theirs.mean < 0.008 * ours.mean
+    # The simulator's quantiles are within 1% of its sample's, and those have errors of their own.
+    assert ours.quantile(0.99) == pytest.approx(theirs.quantile(0.99), rel=0.02)
+    assert ours.var == pytest.approx(theirs.var, rel=0.04)
+
+
+def cases():
+    for i, (policy, load) in enumerate(POLICIES):
+        for j, replicas in enumerate(REPLICAS):
+            for k, service in enumerate(LAWS):
+                system = rq.System(
+                    servers=SERVERS, load=load, policy=policy, service=service, replicas=replicas
+                )
+                quick = i % 2 == 1 and j == i % 3 and k == i // 5 % 3
+                yield pytest.param(
+                    system, marks=[] if quick else [pytest.mark.slow], id=f"{policy}-{j}-{k}"
+                )
+
+
+@pytest.mark.filterwarnings("ignore::replicaq.NotStationaryWarning")
+@pytest.mark.parametrize("system", list(cases()))
+def test_steady_state(system):
+    check(system, horizon=max(180, 120 / system.load))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("service", [rq.Exponential(2), rq.Erlang(3), rq.HyperExponential(2)])
+def test_shortest_queue(service):
+    system = rq.System(servers=SERVERS, load=0.7, policy=rq.JSQ(2), service=service)
+    check(system, horizon=400 * service.mean)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"replicas": "identical"},
+        {"service": rq.Deterministic(), "load": 1.1},
+        pytest.param({"service": rq.Pareto(2.5, 0.6)}, marks=pytest.mark.slow),
+        pytest.param({"policy": rq.JTQ(2, 1)}, marks=pytest.mark.slow),
+        pytest.param(
+            {"policy": rq.Threshold(1, 3), "speeds": [2] * SERVERS}, marks=pytest.mark.slow
+        ),
+        pytest.param({"policy": rq.TimedReplicas(2, 2, 1)}, marks=pytest.mark.slow),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::replicaq.NotStationaryWarning")
+def test_transient(changes):
+    system = rq.System(servers=SERVERS, load=0.7, policy=rq.Redundancy(2)).replace(**changes)
+    times, runs = [0.3, 1, 2.5, 6], 24
+    result = rq.simulate(system, horizon=6, warmup=0, snapshots=times, replications=runs, seed=2)
+    workloads = np.swapaxes(result.snapshots.workload, 0, 1)
+    for at, sample in zip(theory.transient(system, times), workloads, strict=True):
+        pairs = [(at.workload.mean, sample), (at.utilization.mean, sample > 0)]
+        pairs += [(at.workload.sf(x), sample > x) for x in (0.6, 1.9)]
+        for ours, theirs in pairs:
+            means = theirs.mean(axis=1)
+            assert ours == pytest.approx(means.mean(), abs=4 * means.std() / runs**0.5 + 3e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("discipline", ["lcfs", "ros", "plcfs", "srpt", "las"])
+def test_single_server_disciplines_with_atoms(discipline):
+    service = rq.Mixture([rq.Discrete([0.5, 2], [0.5, 0.5]), rq.Uniform(0, 1)], [0.7, 0.3])
+    system = rq.System(servers=20, load=0.6, service=service, discipline=discipline)
+    ours, theirs = theory.exact(system), rq.simulate(system, jobs=1e6, seed=3)
+    for name in ("response_time", "waiting_time"):
+        figure = getattr(theirs, name)
+        assert (
+            abs(getattr(ours, name).mean - figure.mean) <= 2 * (figure.ci.high - figure.mean) + 1e-9
+        )
+    if hasattr(ours.response_time, "var"):
+        assert ours.response_time.var == pytest.approx(theirs.response_time.var, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("d", "types"),
+    [
+        (None, [([0], 0.1), ([0, 1, 2], 0.4), ([2, 3], 0.5)]),
+        (2, [([0, 1, 2], 0.5), ([1, 2, 3], 0.5)]),
+        (2, []),
+    ],
+)
+def test_product_form(d, types):
+    system = rq.System(
+        servers=4,
+        load=0.5,
+        policy=rq.Redundancy(d),
+        speeds=[1, 2, 1, 3],
+        job_types=[rq.JobType(*each) for each in types],
+    )
+    ours, theirs = theory.exact(system), rq.simulate(system, jobs=1e6, seed=4)
+    for name in ("response_time", "queue_length"):
+        figure = getattr(theirs, name)
+        assert abs(getattr(ours, name).mean - figure.mean) <= 2 * (figure.ci.high - figure.mean)
