@@ -6,6 +6,7 @@ pybind11_add_module(_core NO_EXTRAS
   event/engine.cpp
   event/ranked_servers.cpp
   measure/ledger.cpp
+  measure/pooling.cpp
   model/source.cpp
   parallelqueue/run.cpp
   parallelqueue/twister.cpp

@@ -4,31 +4,17 @@
 #include <array>
 
 #include "bindings/bindings.hpp"
+#include "measure/pooling.hpp"
 
 namespace replicaq::bindings {
 
 namespace {
 
-// Rows of (epoch, law, bin, weight).
-using HistogramRows = std::vector<std::array<double, 4>>;
-
-HistogramRows histogram_rows(const std::vector<Epoch>& epochs) {
-  HistogramRows rows;
-  for (const Epoch& epoch : epochs) {
-    double law = 0;
-    const auto add = [&](const Histogram& histogram) {
-      histogram.for_each([&](std::uint64_t bin, double weight) {
-        rows.push_back({epoch.tick, law, static_cast<double>(bin), weight});
-      });
-      ++law;
-    };
-    for (const Histogram* each :
-         {&epoch.response, &epoch.waiting, &epoch.workload, &epoch.queue_length}) {
-      add(*each);
-    }
-    for (const Histogram& each : epoch.response_by_type) add(each);
-  }
-  return rows;
+py::tuple pooled(const Array<double>& rows, double tick, std::uint32_t laws, double unit) {
+  const std::span all(reinterpret_cast<const BinRow*>(rows.data()), rows.nbytes() / sizeof(BinRow));
+  PooledLaws sums = pool_laws(all, tick, laws, unit);
+  return py::make_tuple(move_as<double>(sums.low), move_as<double>(sums.high),
+                        move_as<double>(sums.weight), move_as<std::int64_t>(sums.starts));
 }
 
 // The records are moved out, so this is the last use of the run.
@@ -44,7 +30,7 @@ py::dict tally(const Run& run) {
   for (const Epoch& epoch : ledger.epochs())
     mark(epoch.tick, epoch.carry, epoch.fastest, epoch.slowest);
   mark(kInfinity, ledger.final_carry(), kNever, 0);
-  HistogramRows histograms = histogram_rows(ledger.epochs());
+  std::vector<BinRow> histograms = bin_rows(ledger.epochs());
 
   Records& records = engine.records;
   py::dict out;
@@ -88,6 +74,8 @@ const char* advance(Run& run, double time, std::uint64_t jobs, double seconds) {
 
 void register_run(py::module_& module) {
   using Unlocked = py::call_guard<py::gil_scoped_release>;
+  module.def("pool_laws", &pooled, py::arg("rows"), py::arg("tick"), py::arg("laws"),
+             py::arg("unit"));
   py::class_<Run>(module, "Run")
       .def(py::init([](std::shared_ptr<Setup> setup, const py::int_& seed, std::uint64_t index) {
              const StreamKey key = to_key(seed, index);

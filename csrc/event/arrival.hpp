@@ -36,7 +36,6 @@ void EventEngine<Servers, kPlain>::add_initial_jobs() {
       book_initial(s, size);
     }
     send(first, 1);
-    if (ranks()) ranking_.join(s, size, 0);
   }
   if (cancels_on_start()) resume_first_claim();
 }
@@ -89,8 +88,8 @@ template <class Servers, bool kPlain>
 std::uint32_t EventEngine<Servers, kPlain>::route(int j) {
   Block& block = source_.block;
   const Candidates candidates{servers_, block, j, now};
-  if (ranks()) {
-    block.server[j] = ranking_.choose(block.uniform[j]);
+  if (!kPlain && ranking_.active()) {
+    block.server[j] = choose_among_all(block.uniform[j]);
     block.size[j] = earlier(block.size[j] / model_->speed(block.server[j]), kLongest);
     return 1;
   }
@@ -110,6 +109,19 @@ std::uint32_t EventEngine<Servers, kPlain>::route(int j) {
         return count;
       },
       model_->rule);
+}
+
+template <class Servers, bool kPlain>
+std::uint32_t EventEngine<Servers, kPlain>::choose_among_all(double uniform) {
+  if (!ranking_.ordered()) {
+    const auto idle = [this](std::uint32_t s) { return servers_[s].length == 0; };
+    if (const std::uint32_t s = ranking_.probe(uniform, idle); s != kNone) return s;
+    ranking_.start_order();
+    for (std::uint32_t s = 0; s < model_->servers; ++s) {
+      if (!idle(s)) ranking_.join(s, servers_[s].free, uniform);
+    }
+  }
+  return ranking_.choose(uniform);
 }
 
 template <class Servers, bool kPlain>

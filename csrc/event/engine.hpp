@@ -53,7 +53,7 @@ class EventEngine final : public Engine {
     return live_.room() > options_->most_live || servers_.worn_out();
   }
   [[nodiscard]] bool cancels_on_start() const { return !kPlain && cancellation_.on_start; }
-  [[nodiscard]] bool ranks() const { return !kPlain && ranking_.active(); }
+  [[nodiscard]] bool ranks() const { return !kPlain && ranking_.ordered(); }
   [[nodiscard]] bool has_timers() const { return !kPlain && has_timers_; }
   [[nodiscard]] bool logs(const Replica& replica) const {
     return !kPlain && options_->log_replicas && replica.slot != Ledger::kLate;
@@ -69,6 +69,7 @@ class EventEngine final : public Engine {
   void add_initial_jobs();
   void arrive();
   std::uint32_t route(int j);
+  std::uint32_t choose_among_all(double uniform);
   std::uint32_t route_custom(const Candidates& candidates);
   std::uint32_t open_job(std::int64_t id, std::uint32_t type, std::uint32_t replicas);
   void place(std::uint32_t first, std::uint32_t position, std::uint32_t s, double size);

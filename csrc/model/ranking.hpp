@@ -1,5 +1,8 @@
 // JSQ, JSW and JIQ over all servers, without looking at each: O(1) a job, or O(log N) for JSW.
 //
+// All three take a random idle server if there is one, so at first servers are just probed until
+// one is idle. Once that fails, they are kept in order for the rest of the run.
+//
 // Ties are broken by position in `order_`, which depends on the order of the calls. Both engines
 // therefore report departures sorted by time and then by server.
 #pragma once
@@ -20,20 +23,38 @@ namespace replicaq {
 class Ranking {
  public:
   explicit Ranking(const Model& model)
-      : by_queue_(std::holds_alternative<ShortestQueue>(model.rule)) {
-    if (model.candidates > 0) return;
-    order_.resize(model.servers);
-    std::iota(order_.begin(), order_.end(), 0);
-    standing_.resize(model.servers);
-    for (std::uint32_t server = 0; server < model.servers; ++server)
-      standing_[server] = {server, 0};
-    ends_ = {model.servers};
-    if (std::holds_alternative<LeastWorkload>(model.rule)) {
-      tree_.resize(std::size_t{2} * model.servers, {0, 0, 0});
+      : servers_(model.candidates > 0 ? 0 : model.servers),
+        by_queue_(std::holds_alternative<ShortestQueue>(model.rule)),
+        by_workload_(std::holds_alternative<LeastWorkload>(model.rule)) {}
+
+  [[nodiscard]] bool active() const { return servers_ > 0; }
+  // Until then, join() and leave() are not to be called, and no server has two replicas.
+  [[nodiscard]] bool ordered() const { return !ends_.empty(); }
+
+  // A random idle server, or kNone if none was met.
+  [[nodiscard, gnu::always_inline]] std::uint32_t probe(double uniform, auto idle) const {
+    std::uint64_t state = mix(std::bit_cast<std::uint64_t>(uniform));
+    for (int probes = 0; probes < kMostProbes; probes += 4) {
+      std::uint32_t found = kNone;
+      for (int i = 0; i < 4; ++i) {  // one branch for four
+        state = state * 0xd1342543de82ef95 + 1;
+        const auto server = static_cast<std::uint32_t>((__uint128_t{state} * servers_) >> 64);
+        found = select(idle(server), server, found);
+      }
+      if (found != kNone) return found;
     }
+    return kNone;
   }
 
-  [[nodiscard]] bool active() const { return !order_.empty(); }
+  // Starts the order with every server idle. The caller then joins the busy ones, rising.
+  void start_order() {
+    order_.resize(servers_);
+    std::iota(order_.begin(), order_.end(), 0);
+    standing_.resize(servers_);
+    for (std::uint32_t server = 0; server < servers_; ++server) standing_[server] = {server, 0};
+    ends_ = {servers_};
+    if (by_workload_) tree_.resize(std::size_t{2} * servers_, {0, 0, 0});
+  }
 
   [[nodiscard]] std::uint32_t choose(double uniform) {
     const std::uint32_t shortest = by_queue_ ? standing_[order_[0]].length : 0;
@@ -60,6 +81,7 @@ class Ranking {
   void serialize(Archive& archive) { archive(order_, standing_, ends_, tree_, changed_); }
 
  private:
+  static constexpr int kMostProbes = 256;
   struct Standing {
     std::uint32_t place, length;
   };
@@ -94,7 +116,8 @@ class Ranking {
     changed_.clear();
   }
 
-  bool by_queue_;
+  std::uint32_t servers_;
+  bool by_queue_, by_workload_;
   Buffer<std::uint32_t> order_;      // servers by queue length
   Buffer<Standing> standing_;        // by server
   std::vector<std::uint32_t> ends_;  // ends_[k] servers have at most k replicas

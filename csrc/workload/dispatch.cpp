@@ -172,18 +172,36 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end) {
 
 void WorkloadEngine::recur_ranked(int begin, int end) {
   Block& block = source_.block;
+  double* const free = free_.data();
   const auto every = [](const Calendar::Entry&) { return true; };
+  const auto join = [&](std::uint32_t server, double uniform) {
+    ranking_.join(server, free[server], uniform);
+    departures_.push(free[server], server);
+  };
   for (int j = begin; j < end; ++j) {
     const double t = block.arrival[j];
-    while (departures_.next_time(t, every) <= t) ranking_.leave(departures_.pop());
-    const std::uint32_t server = block.server[j] = ranking_.choose(block.uniform[j]);
+    const double uniform = block.uniform[j];
+    std::uint32_t server = kNone;
+    if (!ranking_.ordered()) {
+      server = ranking_.probe(uniform, [=](std::uint32_t s) { return free[s] <= t; });
+    }
+    if (server == kNone) {
+      while (departures_.next_time(t, every) <= t) ranking_.leave(departures_.pop());
+      if (!ranking_.ordered()) [[unlikely]] {
+        ranking_.start_order();
+        for (std::uint32_t s = 0; s < model_->servers; ++s) {
+          if (free[s] > t) join(s, uniform);
+        }
+      }
+      server = ranking_.choose(uniform);
+    }
+    block.server[j] = server;
     if (!model_->speeds.empty()) {
       block.size[j] = earlier(block.size[j] / model_->speeds[server], kLongest);
     }
-    start_[j] = later(free_[server], t);
-    done_[j] = free_[server] = start_[j] + block.size[j];
-    ranking_.join(server, done_[j], block.uniform[j]);
-    departures_.push(done_[j], server);
+    start_[j] = later(free[server], t);
+    done_[j] = free[server] = start_[j] + block.size[j];
+    if (ranking_.ordered()) join(server, uniform);
   }
 }
 

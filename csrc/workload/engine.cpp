@@ -90,10 +90,6 @@ void WorkloadEngine::add_initial_jobs(const Goal& goal) {
     } else {
       free_[server] = leave;
     }
-    if (ranking_.active()) {
-      ranking_.join(server, leave, 0);
-      departures_.push(leave, server);
-    }
     if (server < options_->sampled_servers && leave > goal.next_sample)
       sampled_.note(server, leave);
     if (options_->stepped) stepped_.note(server, leave);
@@ -179,12 +175,24 @@ void WorkloadEngine::itemize(int begin, int end) {
   const auto type_of = [&](int j) { return block.type.empty() ? 0 : block.type[j]; };
 
   if (options_->by_server) {
+    // Locals, because every store of a double could alias a member.
     const double cost = model_->cancellation.cost;
-    for (int j = begin; j < end; ++j) {
-      for (std::size_t cell = j; cell < cells; cell += block.stride) {
-        double busy = later(leave_[cell] - start_[cell], 0);
-        if (cost > 0 && busy > 0 && leave_[cell] < start_[cell] + block.size[cell]) busy += cost;
-        server_busy_[block.server[cell]] += busy;
+    const std::size_t stride = block.stride;
+    const double* const start = start_.data();
+    const double* const leave = leave_.data();
+    const std::uint32_t* const server = block.server.data();
+    double* const booked = server_busy_.data();
+    const auto book = [=](std::size_t cell) {
+      booked[server[cell]] += later(leave[cell], start[cell]) - start[cell];
+    };
+    for (std::size_t j = begin; j < static_cast<std::size_t>(end); ++j) {
+      book(j);
+      if (cells > stride) book(j + stride);
+      for (std::size_t cell = j + 2 * stride; cell < cells; cell += stride) book(cell);
+      for (std::size_t cell = j; cost > 0 && cell < cells; cell += stride) {
+        const bool midway =
+            start[cell] < leave[cell] && leave[cell] < start[cell] + block.size[cell];
+        booked[server[cell]] += select(midway, cost, 0.0);
       }
     }
   }

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
@@ -38,6 +40,10 @@ class Mixture(LawWithDerivedMean):
     laws: Sequence[Law]
     weights: Floats
     _positional = 2
+
+    if TYPE_CHECKING:
+
+        def __init__(self, laws: Iterable[Law], weights: ArrayLike) -> None: ...
 
     def __post_init__(self) -> None:
         if not isinstance(self.laws, Iterable):

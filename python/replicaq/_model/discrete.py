@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
@@ -69,6 +71,10 @@ class Discrete(AtomicLaw):
     probabilities: Floats
     _positional = 2
 
+    if TYPE_CHECKING:
+
+        def __init__(self, values: ArrayLike, probabilities: ArrayLike) -> None: ...
+
     def __post_init__(self) -> None:
         self._set(
             values=_checks.reals("values", self.values),
@@ -93,6 +99,10 @@ class Empirical(AtomicLaw):
 
     samples: Floats
     _positional = 1
+
+    if TYPE_CHECKING:
+
+        def __init__(self, samples: ArrayLike) -> None: ...
 
     def __post_init__(self) -> None:
         self._set(samples=_checks.reals("samples", self.samples))

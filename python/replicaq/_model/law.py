@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,12 @@ class Sampler(NamedTuple):
 
     def times(self, factor: float) -> Sampler:
         return self._replace(scale=self.scale * factor, shift=self.shift * factor)
+
+
+class Frozen(Protocol):
+    """A frozen scipy.stats distribution."""
+
+    def isf(self, q: Any, /) -> Any: ...
 
 
 class Law(Value):

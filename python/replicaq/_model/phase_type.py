@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
@@ -23,6 +25,10 @@ class PhaseType(LawWithDerivedMean):
     alpha: Floats
     A: Floats
     _positional = 2
+
+    if TYPE_CHECKING:
+
+        def __init__(self, alpha: ArrayLike, A: ArrayLike) -> None: ...
 
     def __post_init__(self) -> None:
         self._set(

@@ -6,12 +6,14 @@ import functools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats, Integers, shown
 from .continuous import Exponential
-from .law import Law, as_law
+from .law import Frozen, Law, as_law
 from .policies import Policy, Random
 from .value import Value, literal
 
@@ -37,6 +39,10 @@ class Priority(Value):
     order: Integers
     _positional = 1
 
+    if TYPE_CHECKING:
+
+        def __init__(self, order: ArrayLike) -> None: ...
+
     def __post_init__(self) -> None:
         self._set(order=_checks.indices("order", self.order))
 
@@ -52,6 +58,12 @@ class JobType(Value):
     probability: float
     speeds: Floats | None = None
     _positional = 2
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, servers: ArrayLike, probability: float, speeds: ArrayLike | None = None
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         self._set(
@@ -108,6 +120,23 @@ class System(Value):
     speeds: Floats | None = None
     discipline: str | Priority | Sequence[str | Priority] = "fcfs"
     job_types: Sequence[JobType] | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            servers: int,
+            load: float | None = None,
+            arrival_rate: float | None = None,
+            policy: Policy = ...,
+            service: Law | Frozen = ...,
+            replicas: str | Slowdown | None = None,
+            arrivals: str | Law | Frozen = "poisson",
+            speeds: ArrayLike | None = None,
+            discipline: str | Priority | Sequence[str | Priority] = "fcfs",
+            job_types: Sequence[JobType] | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         self._set(servers=_checks.integer("servers", self.servers, most=MOST_SERVERS))

@@ -1,7 +1,8 @@
-"""Confidence intervals for ratios of sums."""
+"""95% intervals for ratios of sums. docs/background/statistics.md explains the method."""
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -10,6 +11,12 @@ from .._checks import Floats
 
 # Importing scipy for Student's quantile would cost more than most runs.
 _FIRST_QUANTILES = (math.nan, 12.7062047, 4.3026527, 3.1824463, 2.7764451, 2.5705818, 2.4469119)
+_MOST_WAVES = 24
+# The models of a series: its correlation time over its length, and the share of white noise.
+_MEMORY, _WHITE = (
+    grid.reshape(-1, 1)
+    for grid in np.meshgrid(np.geomspace(0.001, 2, 16), [0, 0.02, 0.1, 0.3, 0.9])
+)
 
 
 def student_quantile(freedom: int) -> float:
@@ -21,7 +28,7 @@ def student_quantile(freedom: int) -> float:
 
 
 def ratio_intervals(numerators: Floats, denominators: Floats) -> tuple[Floats, Floats]:
-    """For each column, the ratio of the sums and its 95% half-width by the delta method.
+    """For each column, the ratio of the sums and its half-width by the delta method.
 
     Rows are independent observations. With too few, or a denominator of 0, the answer is NaN.
     """
@@ -32,3 +39,51 @@ def ratio_intervals(numerators: Floats, denominators: Floats) -> tuple[Floats, F
         residuals = (numerators - ratio * denominators) / total
         variance = (residuals * residuals).sum(axis=0) * (count / max(count - 1, 1))
         return ratio, np.sqrt(variance) * student_quantile(count - 1)
+
+
+@functools.cache
+def _waves(batches: int) -> Floats:
+    """The slowest cosines over so many batches."""
+    orders = np.arange(1, min(batches, _MOST_WAVES + 1))
+    return math.sqrt(2) * np.cos(np.outer(orders, (np.arange(batches) + 0.5) * (np.pi / batches)))
+
+
+@functools.cache
+def _spectra(waves: int) -> tuple[Floats, Floats]:
+    """For each model, the variance of the mean over that of each cosine's coefficient, and half
+    the sum of their logarithms. The correlated part is an Ornstein–Uhlenbeck process."""
+    order, far = np.arange(waves + 1), np.exp(-1 / _MEMORY)
+    peak = 1 / (1 + (np.pi * order * _MEMORY) ** 2)
+    ends = np.where(order, 2, 1) * _MEMORY * (1 - (-1.0) ** order * far) * peak * peak
+    variance = _WHITE + (1 - _WHITE) * (peak - ends)
+    ratios = variance[:, :1] / variance[:, 1:]
+    return ratios, np.log(ratios).sum(axis=1, keepdims=True) / 2
+
+
+def series_intervals(
+    numerators: Floats, denominators: Floats, replications: tuple[Floats, Floats], memory: float
+) -> tuple[Floats, Floats]:
+    """As `ratio_intervals`, for rows that are successive batches and so correlated.
+
+    `replications` has the same sums with a row for each replication. `memory` is a guess at the
+    correlation time over the length of the series, which the data then correct.
+    """
+    waves = _waves(len(numerators))
+    count = len(replications[0])
+    freedom = len(waves) + count - 1
+    ratios, log_ratios = _spectra(len(waves))
+    with np.errstate(all="ignore"):
+        total = denominators.sum(axis=0)
+        ratio = numerators.sum(axis=0) / total
+        squares = ratios @ (waves @ ((numerators - ratio * denominators) / total)) ** 2
+        if count > 1:
+            squares += count * (((replications[0] - ratio * replications[1]) / total) ** 2).sum(0)
+        least = squares.min(axis=0)
+        guess = _MEMORY / min(max(memory, 0.001), 1)
+        weight = np.exp(log_ratios - freedom / 2 * np.log(squares / least))
+        weight /= guess**1.5 + guess**-2
+        variance = (weight * squares).sum(axis=0) / (freedom * weight.sum(axis=0))
+        half_width = np.sqrt(np.where(least == 0, 0, variance)) * student_quantile(freedom)
+    # numpy's exp and log differ in their last bits between processors, and a seed's run must not.
+    fraction, exponent = np.frexp(half_width)
+    return ratio, np.ldexp(np.rint(fraction * 2**16), exponent - 16)

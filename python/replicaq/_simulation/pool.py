@@ -2,34 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
 
+from .. import _core
 from .._checks import Floats
 from .figures import Histogram
 from .plan import Plan
 from .series import Series
 from .tally import AREA_CARRY, BUSY_CARRY, TICK, Tally
 
-# Bins as in csrc/simd/kernels.hpp. The first 8 all mean 0, and the last holds lost jobs.
-_BINS = 128 * 128
-_ZERO_BINS = 8
+_BINS = 128 * 128  # as in csrc/simd/kernels.hpp
 _MOST_ROWS = 2**19
 RESPONSE_LAW, WAITING_LAW, WORKLOAD_LAW, QUEUE_LAW, FIRST_TYPE_LAW = range(5)
 _NOTHING = np.empty(0)
 NO_HISTOGRAM = Histogram(_NOTHING, _NOTHING, _NOTHING)
-
-
-def _edges(bins: np.ndarray) -> Floats:
-    bits = (bins + ((1023 - 80) << 7)) << 45
-    return bits.view(np.float64) * (1 / (1 - 2.0**-20))
-
-
-def _summed(keys: Floats, weights: Floats) -> tuple[np.ndarray, Floats]:
-    """The distinct whole `keys`, rising, and the sum of the weights of each."""
-    distinct, index = np.unique(keys.astype(np.int64), return_inverse=True)
-    return distinct, np.bincount(index, weights).astype(np.float64)
 
 
 class Pool:
@@ -85,26 +74,20 @@ class Pool:
         rows = np.concatenate(self._histograms)
         ticks, epoch = np.unique(rows[:, TICK], return_inverse=True)
         laws = FIRST_TYPE_LAW + self._types
-        keys, weights = _summed((epoch * laws + rows[:, 1]) * _BINS + rows[:, 2], rows[:, 3])
+        every = ((epoch * laws + rows[:, 1]) * _BINS + rows[:, 2]).astype(np.int64)
+        keys, index = np.unique(every, return_inverse=True)
+        weights = np.bincount(index, rows[:, 3])
         law, bins = np.divmod(keys, _BINS)
         self._histograms = [np.column_stack([ticks[law // laws], law % laws, bins, weights])]
         self._rows = len(keys)
 
     def histograms(self, tick: float) -> list[Histogram]:
         """The law of each quantity from `tick` on, in the order of the constants above."""
-        rows = np.concatenate(self._histograms)
-        rows = rows[(rows[:, TICK] >= tick) & (rows[:, 2] < _BINS - 1)]
-        bins = np.maximum(rows[:, 2], _ZERO_BINS - 1)
-        keys, weights = _summed(rows[:, 1] * _BINS + bins, rows[:, 3])
-        law, bins = np.divmod(keys, _BINS)
-        unit = np.where(law == QUEUE_LAW, 1.0, self._plan.service_time) * (bins >= _ZERO_BINS)
-        low, high = _edges(bins) * unit, _edges(bins + 1) * unit
-        starts = np.searchsorted(law, np.arange(FIRST_TYPE_LAW + self._types + 1)).tolist()
-        parts = [slice(first, end) for first, end in zip(starts, starts[1:], strict=False)]  # noqa: RUF007
-        # Queue lengths are whole, so a bin that holds just one is an atom.
-        queues = parts[QUEUE_LAW]
-        low[queues], high[queues] = np.ceil(low[queues]), np.floor(high[queues])
-        # Times that are a round multiple of the unit belong to the bin that ends there.
-        for times in (slice(0, queues.start), slice(queues.stop, None)):
-            high[times] *= 1 - 2.0**-20
-        return [Histogram(low[part], high[part], weights[part]) for part in parts]
+        low, high, weight, starts = _core.pool_laws(
+            np.concatenate(self._histograms),
+            tick,
+            FIRST_TYPE_LAW + self._types,
+            self._plan.service_time,
+        )
+        parts = itertools.starmap(slice, itertools.pairwise(starts.tolist()))
+        return [Histogram(low[part], high[part], weight[part]) for part in parts]

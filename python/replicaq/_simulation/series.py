@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._checks import Floats
+from .intervals import ratio_intervals, series_intervals
 from .tally import COLUMNS
 
-# From this many on, each replication is one observation, and its batches need not be kept.
-ENOUGH_REPLICATIONS = 10
+# From this many on, the spread between replications alone gives the intervals.
+_ENOUGH_REPLICATIONS = 10
 # The batches at which the engines start an epoch, so at which a warm-up can be cut.
 CUTS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 
@@ -26,15 +29,14 @@ class Series:
         self.ticks = 1.0  # in a batch of `total`
         self.total: Floats = np.zeros((0, columns))
         self._shortest = np.inf  # replication, in ticks
-        self._tables: list[tuple[float, Floats]] = []
         self._tails: list[tuple[float, Floats]] = []
 
     def add(self, table: Floats, ticks: float) -> None:
         self._shortest = min(self._shortest, len(table) * ticks)
-        if len(self._tables) < ENOUGH_REPLICATIONS:
-            self._tables.append((ticks, table))
-        else:
-            self._tails.append((ticks, self._tail_sums(table)))
+        self._tails.append((ticks, self._tail_sums(table)))
+        if len(self._tails) == 1:
+            self.total, self.ticks = table, ticks
+            return
         widest = max(ticks, self.ticks)
         both = _coarsened(self.total, widest / self.ticks), _coarsened(table, widest / ticks)
         shorter, longer = sorted(both, key=len)
@@ -50,17 +52,28 @@ class Series:
     def _tail_sums(table: Floats) -> Floats:
         return np.cumsum(table[::-1], axis=0)[::-1][[cut for cut in CUTS if cut < len(table)]]
 
-    def observations(self, cut: int, groups: int) -> Floats:
-        """Nearly independent sums of the batches from `cut` on: about `groups`, or one for each
-        replication where there are enough of those."""
-        each = 1 if len(self._tables) == ENOUGH_REPLICATIONS else -(-groups // len(self._tables))
+    def replications(self, cut: int) -> Floats:
+        """The sums of each replication from batch `cut` of `total` on."""
         rows = []
-        for ticks, table in self._tables:
-            rows.append(grouped(table[int(cut * self.ticks / ticks) :], each))
         for ticks, tails in self._tails:
             index = CUTS.index(int(cut * self.ticks / ticks))
             rows.append(tails[index : index + 1])
         return np.concatenate(rows)
+
+
+def estimate_ratios(
+    batches: Floats,
+    replications: Floats,
+    terms: Callable[[Floats], tuple[Floats, Floats]],
+    memory: float,
+) -> tuple[Floats, Floats]:
+    """Ratios and their half-widths, from the same sums by batch and by replication.
+
+    `terms` gives the numerators and the denominators of a table's rows.
+    """
+    if len(replications) >= _ENOUGH_REPLICATIONS or len(batches) < 2:
+        return ratio_intervals(*terms(replications))
+    return series_intervals(*terms(batches), terms(replications), memory)
 
 
 def grouped(table: Floats, groups: int) -> Floats:

@@ -5,28 +5,26 @@ docs/background/statistics.md gives the reasons for the constants, and the cover
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Floats
 from .intervals import ratio_intervals
-from .series import CUTS, ENOUGH_REPLICATIONS, Series, grouped
-from .tally import AREA, DURATION, RESPONSE, RESPONSE_SQUARED, SERVED
+from .series import CUTS, Series, grouped
+from .tally import AREA, DURATION, PRESENCE, RESPONSE, RESPONSE_SQUARED, SERVED, USEFUL, WASTED
 
 _LEAST_JOBS = 100
 _LEAST_BATCHES = 8
 _LEAST_STRETCHES = 2.0
+_LONGEST_MEMORY = 0.3
 
 
 class Course(NamedTuple):
     """How to read the batches of a run."""
 
     cut: int  # batches of warm-up
-    groups: int  # of batches, for the intervals
-    widening: float  # of the intervals, for the correlation that is left between groups
-    stretches: float  # how many independent ones the measured time is worth
+    memory: float  # a guess at the correlation time, over the measured time
     trouble: str  # "", "short" or "drift"
 
 
@@ -45,16 +43,10 @@ def _mser(batches: Floats) -> int:
     return int(np.argmax(error <= 1.2 * error.min() + 1e-24))
 
 
-def _warmup_cut(batches: Floats, width: float) -> int:
-    served, response, squared = (
-        batches[:, [SERVED, RESPONSE, RESPONSE_SQUARED]].sum(axis=0).tolist()
-    )
-    if len(batches) < 4 or not served or not response:
-        return 0
-    # Queues take a few stays to fill, even where response times show no trend.
-    filling = min(4 * squared / response / width, len(batches) / 3)
-    wanted = max(1.5 * _mser(batches), filling)
-    allowed = [cut for cut in CUTS if cut <= 0.7 * len(batches)]
+def _warmup_cut(batches: int, transient: int, stay: float) -> int:
+    # Queues take several stays to fill, even where response times show no trend.
+    wanted = max(1.5 * transient, min(8 * stay, 0.45 * batches))
+    allowed = [cut for cut in CUTS if cut <= 0.7 * batches]
     return next((cut for cut in allowed if cut >= wanted), allowed[-1])
 
 
@@ -72,40 +64,41 @@ def _roughness(deviations: Floats) -> float:
     return float(steps @ steps) / (2 * spread) if spread > 1e-8 else 1.0
 
 
-def read_course(series: Series, width: float, find_warmup: bool, replications: int) -> Course:
+def read_course(series: Series, width: float, find_warmup: bool) -> Course:
     """Judge pooled batches of the given width. With a set warm-up, they start after it."""
     batches = series.total[: series.common]
+    whole = batches.sum(axis=0).tolist()
+    if len(batches) < _LEAST_BATCHES or whole[SERVED] < _LEAST_JOBS:
+        return Course(0, 1.0, "short")
+    if not whole[RESPONSE] > 0:
+        return Course(0, 0.0, "")
+    # In batches: the response time of the job that is met at a random instant.
+    stay = whole[RESPONSE_SQUARED] / whole[RESPONSE] / width
     with np.errstate(all="ignore"):
-        cut = _warmup_cut(batches, width) if find_warmup else 0
+        transient = _mser(batches)
+        cut = _warmup_cut(len(batches), transient, stay) if find_warmup else 0
         kept = batches[cut:]
-        served, response = kept[:, SERVED].sum(), kept[:, RESPONSE].sum()
-        if len(kept) < _LEAST_BATCHES or served < _LEAST_JOBS:
-            return Course(cut, 4, 1.0, 0.0, "short")
-        if not response > 0:
-            return Course(cut, 32, 1.0, math.inf, "")
+        total = kept.sum(axis=0).tolist()
+        # A stay for each replica at a busy server: M/M/1's correlation time in heavy traffic.
+        work = total[USEFUL] + total[WASTED]
+        relaxation = stay * (max(total[PRESENCE] / work, 1) if work else 1) / len(kept)
+        memory = max(relaxation, transient / 2 / len(kept) if find_warmup else 0)
+        if len(kept) < _LEAST_BATCHES or total[SERVED] < _LEAST_JOBS:
+            return Course(cut, memory, "short")
         # A slow component can hide under the noise of single batches, so look at two scales.
         fine, coarse = _deviations(grouped(kept, 48)), _deviations(grouped(kept, 12))
-        roughness, coarse_roughness = _roughness(fine), _roughness(coarse)
+        roughness = _roughness(fine)
         stretches = len(fine) * roughness / max(2 - roughness, 1e-9)
-        unsettled = stretches < _LEAST_STRETCHES or coarse_roughness * len(coarse) < 1.5
-        trouble = ""
-        if unsettled or (not find_warmup and _starts_in_transient(kept)):
+        if stretches < _LEAST_STRETCHES or _roughness(coarse) * len(coarse) < 1.5:
             trend = np.corrcoef(coarse, np.arange(len(coarse)))[0, 1]
-            trouble = "drift" if abs(trend) > 0.8 or not unsettled else "short"
-        elif len(kept) * width < 5 * response / served:
-            trouble = "short"
-
-    groups = int(min(max(stretches / 3, 6), 32))
-    per_replication = -(-groups // replications) if replications < ENOUGH_REPLICATIONS else 1
-    # Neighbouring groups share a stretch, which hides this share of the variance.
-    memory = max(1 / stretches - 1 / len(fine), 0) if stretches else 1.0
-    hidden = min((per_replication - 1 / per_replication) * memory / 2, 0.6)
-    return Course(cut, groups, 1 / math.sqrt(1 - hidden), stretches, trouble)
+            return Course(cut, max(memory, 0.3), "drift" if abs(trend) > 0.8 else "short")
+        if not find_warmup and _starts_in_transient(kept, transient):
+            return Course(cut, memory, "drift")
+    return Course(cut, memory, "short" if relaxation > _LONGEST_MEMORY else "")
 
 
-def _starts_in_transient(batches: Floats) -> bool:
-    """Whether a longer warm-up would move the mean by far more than its error."""
-    cut = _mser(batches)
+def _starts_in_transient(batches: Floats, cut: int) -> bool:
+    """Whether cutting so many more batches would move the mean by far more than its error."""
     if cut == 0:
         return False
     rest = grouped(batches[cut:], 8)

@@ -8,15 +8,14 @@ from collections.abc import Iterable, Sequence
 from .. import _core
 from .._checks import Floats
 from . import cautions
-from .intervals import ratio_intervals
 from .plan import Plan
-from .series import Series
+from .series import Series, estimate_ratios
 from .steady_state import Course, grows_linearly, read_course
 from .tally import COLUMNS, RESPONSE, SERVED, Tally
 
 _FIRST_SERVICES = 100
 _FIRST_JOBS = 20_000
-_ENOUGH_STRETCHES = 12
+_SHORT_MEMORY = 0.1
 _CAP_JOBS = 10**9
 _CAP_SERVICES = 2_000
 
@@ -77,9 +76,7 @@ class PrecisionRule:
         course, error = self._judge(series)
         settled = not course.trouble and series.total[:, SERVED].sum() >= self._least_jobs
         done = self._was_precise and settled and not error > self._target
-        self._was_precise |= (
-            settled and course.stretches >= _ENOUGH_STRETCHES and not error > self._target
-        )
+        self._was_precise |= settled and course.memory <= _SHORT_MEMORY and not error > self._target
         growth = 1.1 * (error / self._target) ** 2 if settled and error < math.inf else 2.0
         self._span *= min(max(growth, 1.4), 2.0 if self._growing else 4.0)
         return done
@@ -102,10 +99,14 @@ class PrecisionRule:
         """The course of the run, and the relative half-width of its mean response time."""
         plan = self._plan
         width = plan.batch_width * series.ticks
-        course = read_course(series, width, plan.warmup is None, plan.replications)
-        sums = series.observations(course.cut, course.groups)
-        mean, half_width = map(float, ratio_intervals(sums[:, RESPONSE], sums[:, SERVED]))
-        return course, half_width * course.widening / mean if mean else 0.0
+        course = read_course(series, width, plan.warmup is None)
+        means, half_widths = estimate_ratios(
+            series.total[course.cut :],
+            series.replications(course.cut),
+            lambda sums: (sums[:, [RESPONSE]], sums[:, [SERVED]]),
+            course.memory,
+        )
+        return course, half_widths.item() / means.item() if means.item() else 0.0
 
 
 def _pooled(tables: Iterable[tuple[Floats, float]]) -> Series:

@@ -15,12 +15,26 @@ from .._version import __version__
 from . import pool as laws
 from . import records, tally, verdict
 from .figures import Distribution, Estimate, Histogram, Interval
-from .intervals import ratio_intervals
 from .plan import Plan
 from .pool import Pool
 from .result import Result, TypeFigures
+from .series import estimate_ratios
 from .steady_state import Course, read_course
 from .tally import Tally
+
+_RATIOS = {
+    "response_time": (tally.RESPONSE, tally.SERVED),
+    "waiting_time": (tally.WAITING, tally.SERVED),
+    "workload": (tally.AREA, tally.DURATION),
+    "queue_length": (tally.PRESENCE, tally.DURATION),
+    "utilization": (tally.BUSY, tally.DURATION),
+    "throughput": (tally.SERVED, tally.DURATION),
+    "wasted_work": (tally.WASTED, tally.USEFUL),
+    "loss_probability": (tally.ARRIVALS, tally.ARRIVALS),
+}
+_NUMERATORS, _DENOMINATORS = np.array(list(_RATIOS.values())).T
+_WASTE, _LOSS = -2, -1  # which _terms completes
+_SHARES = ("utilization", "wasted_work", "loss_probability")
 
 
 def summarize(plan: Plan, tallies: Iterable[Tally]) -> Result:
@@ -30,21 +44,20 @@ def summarize(plan: Plan, tallies: Iterable[Tally]) -> Result:
         pool.add(each)
     series = pool.series
     width = plan.batch_width * series.ticks
-    course = read_course(series, width, plan.warmup is None, len(pool.records))
+    course = read_course(series, width, plan.warmup is None)
     corrections, fastest, slowest, server_busy = pool.after(course.cut * series.ticks)
     histograms = pool.histograms(course.cut * series.ticks)
     histograms[laws.RESPONSE_LAW] = _within(histograms[laws.RESPONSE_LAW], fastest, slowest)
     if not all(each.queues_sampled for each in pool.records):
         histograms[laws.QUEUE_LAW] = laws.NO_HISTOGRAM
 
-    sums = series.observations(course.cut, course.groups)
-    total = sums.sum(axis=0).tolist()
-    figures = _figures(plan, sums, total, course, corrections, histograms)
+    total = series.total[course.cut :].sum(axis=0).tolist()
+    figures = _figures(plan, pool, total, course, corrections, histograms)
     horizon = max(each.horizon for each in pool.records)
     unsettled, cautions = verdict.judge(plan, pool, course, figures["response_time"], horizon)
     return Result(
         **figures,
-        by_type=_by_type(pool, course, sums[:, tally.DURATION], histograms),
+        by_type=_by_type(pool, course, histograms),
         server_utilization=server_busy / (total[tally.DURATION] or math.nan)
         if plan.by_server
         else None,
@@ -71,9 +84,16 @@ def _within(histogram: Histogram, least: float, greatest: float) -> Histogram:
     return Histogram(low, high, weight)
 
 
-def _estimate(mean: float, half_width: float, most: float = math.inf) -> Estimate:
-    mean = min(max(mean, 0.0), most)
-    return Estimate(mean, Interval(max(mean - half_width, 0.0), min(mean + half_width, most)))
+def _share(mean: float, half_width: float) -> Estimate:
+    mean = min(max(mean, 0.0), 1.0)
+    return Estimate(mean, Interval(max(mean - half_width, 0.0), min(mean + half_width, 1.0)))
+
+
+def _congestion(mean: float, half_width: float) -> Estimate:
+    """A run that met little congestion also underrates its error, so the interval leans upward."""
+    mean = max(mean, 0.0)
+    centre = mean + half_width * min(half_width / mean, 0.5) if mean else mean
+    return Estimate(mean, Interval(max(centre - half_width, 0.0), centre + half_width))
 
 
 def _variance(squares: float, count: float, mean: float) -> float:
@@ -88,43 +108,37 @@ def _sampled_variance(histogram: Histogram) -> float:
     return float((share * (middle - (share * middle).sum()) ** 2).sum())
 
 
+def _terms(sums: Floats) -> tuple[Floats, Floats]:
+    """The numerators and the denominators of _RATIOS; a server's are summed over all."""
+    numerators, denominators = sums[:, _NUMERATORS], sums[:, _DENOMINATORS]
+    denominators[:, _WASTE] += numerators[:, _WASTE]
+    numerators[:, _LOSS] -= sums[:, tally.SERVED]
+    return numerators, denominators
+
+
 def _figures(
     plan: Plan,
-    sums: Floats,
+    pool: Pool,
     total: list[float],
     course: Course,
     corrections: Floats,
     histograms: list[Histogram],
 ) -> dict[str, Any]:
-    column = sums.T
-    served, arrivals = column[tally.SERVED], column[tally.ARRIVALS]
-    duration, wasted = column[tally.DURATION], column[tally.WASTED]
-    server_time = duration * plan.system.servers
-    ratios = {
-        "response_time": (column[tally.RESPONSE], served),
-        "waiting_time": (column[tally.WAITING], served),
-        "workload": (column[tally.AREA], server_time),
-        "queue_length": (column[tally.PRESENCE], server_time),
-        "utilization": (column[tally.BUSY], server_time),
-        "wasted_work": (wasted, wasted + column[tally.USEFUL]),
-        "loss_probability": (arrivals - served, arrivals),
-        "throughput": (served, duration),
-    }
-    table = np.array(list(ratios.values()))
-    means, half_widths = ratio_intervals(table[:, 0].T, table[:, 1].T)
-    mean = dict(zip(ratios, means.tolist(), strict=True))
-    observed = total[tally.DURATION] * plan.system.servers or math.nan
-    for name, booked, correction in zip(
-        ("utilization", "workload"), (tally.BUSY, tally.AREA), corrections.tolist(), strict=True
-    ):
-        mean[name] = (total[booked] + correction) / observed
-    if not observed > 0:
-        mean["queue_length"] = mean["throughput"] = math.nan
+    sums = pool.series.total[course.cut :], pool.series.replications(course.cut)
+    mean, half_width = (
+        dict(zip(_RATIOS, values.tolist(), strict=True))
+        for values in estimate_ratios(*sums, _terms, course.memory)
+    )
+    duration = total[tally.DURATION] or math.nan
+    busy, area = corrections.tolist()
+    for name, correction in (("utilization", busy), ("workload", area), ("queue_length", 0.0)):
+        mean[name] = (total[_RATIOS[name][0]] + correction) / duration / plan.system.servers
+        half_width[name] /= plan.system.servers
+    mean["throughput"] = total[tally.SERVED] / duration
 
-    shares = ("utilization", "wasted_work", "loss_probability")
     figures: dict[str, Any] = {
-        name: _estimate(mean[name], half_width, 1.0 if name in shares else math.inf)
-        for name, half_width in zip(ratios, (half_widths * course.widening).tolist(), strict=True)
+        name: (_share if name in _SHARES else _congestion)(mean[name], half_width[name])
+        for name in _RATIOS
     }
     count = total[tally.SERVED]
     variances = {
@@ -138,21 +152,26 @@ def _figures(
     return figures
 
 
-def _by_type(
-    pool: Pool, course: Course, durations: Floats, histograms: list[Histogram]
-) -> tuple[TypeFigures, ...]:
+def _by_type(pool: Pool, course: Course, histograms: list[Histogram]) -> tuple[TypeFigures, ...]:
     types = len(histograms) - laws.FIRST_TYPE_LAW
     if not types:
         return ()
-    sums = pool.type_series.observations(course.cut, course.groups).reshape(-1, types, 4)
-    response = ratio_intervals(sums[..., tally.TYPE_RESPONSE], sums[..., tally.TYPE_SERVED])
-    present = ratio_intervals(sums[..., tally.TYPE_STAY], durations[:, None])
-    figures = []
-    for index, total in enumerate(sums.sum(axis=0).tolist()):
-        time, number = (
-            _estimate(float(mean[index]), float(half_width[index]) * course.widening)
-            for mean, half_width in (response, present)
+
+    def terms(table: Floats) -> tuple[Floats, Floats]:
+        sums = table[:, 1:].reshape(len(table), types, 4)
+        return (
+            np.hstack([sums[..., tally.TYPE_RESPONSE], sums[..., tally.TYPE_STAY]]),
+            np.hstack([sums[..., tally.TYPE_SERVED], table[:, [0] * types]]),
         )
+
+    cut, every, typed = course.cut, pool.series, pool.type_series
+    batches = np.hstack([every.total[cut:, [tally.DURATION]], typed.total[cut:]])
+    runs = np.hstack([every.replications(cut)[:, [tally.DURATION]], typed.replications(cut)])
+    means, half_widths = estimate_ratios(batches, runs, terms, course.memory)
+    estimates = list(map(_congestion, means.tolist(), half_widths.tolist()))
+    figures = []
+    for index, total in enumerate(typed.total[cut:].sum(axis=0).reshape(types, 4).tolist()):
+        time, number = estimates[index], estimates[types + index]
         variance = _variance(
             total[tally.TYPE_RESPONSE_SQUARED], total[tally.TYPE_SERVED], time.mean
         )

@@ -37,7 +37,7 @@ def judge(
             f"The run stopped at time {horizon:g}, because record={list(plan.record)} had filled "
             "the memory allowed; record less, or ask for a shorter run."
         )
-    error = (response.ci.high - response.mean) / response.mean if response.mean else 0.0
+    error = (response.ci.high - response.ci.low) / 2 / response.mean if response.mean else 0.0
     if "capped" in endings and not reason and error > (plan.precision or math.inf):
         warnings.append(
             f"The run reached its cap at time {horizon:g} with a precision of {error:.2g}, not "
