@@ -87,7 +87,8 @@ def _draw_run(ax: Axes, result: Result, figure: str, paths: int) -> None:
         ax.plot(times, states[0, :, :paths], drawstyle="steps-post", color=_style.GREY, **thin)
         _style.key(ax, "single servers", linewidth=0.6)
     mean, error = _style.mean_and_error(states.mean(axis=2))
-    label = f"{_inputs.names([result.system])[0]}: mean of {len(snapshots.servers):,} server(s)"
+    count = len(snapshots.servers)
+    label = f"{_inputs.names([result.system])[0]}: mean of {count:,} server{'s' * (count > 1)}"
     marker = "o" if len(times) == 1 else None
     ax.plot(times, mean, color=colour, linewidth=2, marker=marker, label=label)
     if len(states) > 1:
@@ -124,7 +125,7 @@ def autocorrelation(results: Any, ax: Axes | None = None) -> Axes:
     ax = _style.axes(ax)
     for (label, _), name, curve in zip(found, names, curves, strict=True):
         look = _style.next_look(ax)
-        style = {"markersize": 4, "markevery": max(1, len(curve.lags) // 20), **look._asdict()}
+        style = {"markersize": 4, "markevery": 0.06, **look._asdict()}
         ax.plot(curve.lags, curve.mean, linewidth=1, label=label or name, **style)
         ax.fill_between(curve.lags, *curve.ci, color=look.color, alpha=0.15, linewidth=0)
     ax.axhline(0, color=_style.GREY, linewidth=0.8)
