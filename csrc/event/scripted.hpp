@@ -6,7 +6,8 @@
 // stream. A freed server is offered to its queue in one turn, and starts its work in a later one.
 //
 // A Script has:
-//   gap(), size(server)             the time to the next arrival, and a service time
+//   gap(used)                       the time to the next arrival; the last job draws one too
+//   size(server)                    a service time
 //   route()                         the servers that get a replica of the new job
 //   tell(happening, r, replica)     in the order of events, before a replica starts or leaves
 //   waiting_changed(server, by)     one more or one fewer is waiting there
@@ -52,12 +53,14 @@ class ScriptedServers : public FcfsServers {
 
   // Sets the next arrival, and returns the servers of this one.
   std::span<const std::uint32_t> route(double now) {
-    const double gap = script_->gap();
-    next_arrival_ = --jobs_left_ > 0 ? now + gap : kInfinity;
+    const double gap = script_->gap(--jobs_left_ > 0);
+    next_arrival_ = jobs_left_ > 0 ? now + gap : kInfinity;
     arrival_ticket_ = ++tickets_;
     return script_->route();
   }
 
+  // The engine knows its servers' type, so these need not be virtual.
+  // NOLINTBEGIN(bugprone-derived-method-shadowing-base-method)
   bool join(Live& live, std::uint32_t r, std::uint32_t replicas, std::uint32_t type) {
     FcfsServers::join(live, r, replicas, type);
     if (!claim(live[r].server)) script_->waiting_changed(live[r].server, 1);
@@ -97,9 +100,10 @@ class ScriptedServers : public FcfsServers {
     holder_[s] = lasts ? ++tickets_ : queue_turn(s, Turn::Step::kEnd);
     return lasts;
   }
+  // NOLINTEND(bugprone-derived-method-shadowing-base-method)
 
   // The services that end at a new instant are listed with these two.
-  void add_due(std::uint32_t s) { append(agenda_, {holder_[s], s, Turn::Step::kEnd}); }
+  void add_due(std::uint32_t s) { agenda_.emplace_back() = {holder_[s], s, Turn::Step::kEnd}; }
   void sort_due() {
     if (agenda_.size() > 1) std::ranges::sort(agenda_, {}, &Turn::ticket);
   }
@@ -116,7 +120,7 @@ class ScriptedServers : public FcfsServers {
       }
     }
     // Jobs may keep coming at one instant, so the agenda need never run empty.
-    if (2 * taken_ < agenda_.size()) return;
+    if (taken_ == 0 || 2 * taken_ < agenda_.size()) return;
     agenda_.erase(agenda_.begin(), agenda_.begin() + static_cast<std::ptrdiff_t>(taken_));
     taken_ = 0;
   }
@@ -125,7 +129,7 @@ class ScriptedServers : public FcfsServers {
   static constexpr std::uint64_t kNoTicket = 0;
 
   std::uint64_t queue_turn(std::uint32_t s, Turn::Step step) {
-    append(agenda_, {++tickets_, s, step});
+    agenda_.emplace_back() = {++tickets_, s, step};
     return tickets_;
   }
 

@@ -62,10 +62,10 @@ class Run::Script {
   }
 
   [[nodiscard]] const Engine& engine() const { return engine_; }
-  double gap() { return draw(settings_.gap, Draw::kGap); }
+  double gap(bool used) { return draw(settings_.gap, Draw::kGap, used); }
 
   double size(std::uint32_t server) {
-    const double size = draw(settings_.size, Draw::kSize);
+    const double size = draw(settings_.size, Draw::kSize, true);
     if (reports_) sizes_[server] = size;
     return size;
   }
@@ -119,12 +119,13 @@ class Run::Script {
     }
   };
 
-  double draw(const std::optional<Variate>& variate, Draw which) {
+  [[gnu::always_inline]] double draw(const std::optional<Variate>& variate, Draw which, bool used) {
     const double value = variate ? (*variate)(run_.generator) : host_->draw(which);
     if (value >= 0 && value < kBeyond) [[likely]] {
       return value;
     }
-    if (!(value > 0 && settings_.horizon < kInfinity)) host_->refuse(which, value);
+    const bool awaited = used && settings_.horizon == kInfinity;
+    if (awaited || !(value > 0)) host_->refuse(which, value);
     return kBeyond;
   }
 

@@ -4,6 +4,8 @@ import _thread
 import pickle
 import random
 import statistics
+import subprocess
+import sys
 import threading
 from fractions import Fraction
 from functools import partial
@@ -104,6 +106,13 @@ def test_a_users_exception_arrives_and_the_data_so_far_is_kept(where, error):
     assert len(sim.DataFrame) > len(sim.MonitorOutput["JobTotal"]) > 5
 
 
+def test_an_unused_gap_may_be_infinite():
+    gaps = iter([1.0] * 19)
+    sim = model(**COUNTED, Arrival=lambda _: next(gaps, float("inf")))
+    sim.RunSim()
+    assert len(sim.MonitorOutput["JobTotal"]) == 20
+
+
 def test_ctrl_c_stops_a_run():
     timer = threading.Timer(0.05, _thread.interrupt_main)
     sim = model(maxTime=1e10, Monitors=[])
@@ -148,28 +157,43 @@ def test_a_finished_model_pickles():
     assert pickle.loads(pickle.dumps(sim)).MonitorOutput == sim.MonitorOutput
 
 
-@pytest.mark.parametrize(
-    ("changes", "policy"),
-    [
-        ({}, rq.Redundancy(2)),
-        ({"r": 0}, rq.Redundancy(2)),
-        ({"r": 1}, rq.Threshold(1, 2, on="queue")),
-        ({"r": 0.5}, rq.Threshold(0, 2, on="queue")),
-        ({"r": -1}, rq.Random()),
-        ({"Replicas": False, "r": 1}, rq.JSQ(2)),
-    ],
-)
-def test_the_equivalent_system_has_the_same_response_time(changes, policy):
-    runs = [model(AArgs=2.4, maxTime=4000, seed=seed, **changes) for seed in range(30)]
-    system = runs[0].to_system()
-    assert system == rq.System(servers=4, arrival_rate=2.4, policy=policy)
+@pytest.mark.unsanitized
+def test_the_original_and_simpy_are_not_needed():
+    script = """
+import random, sys
+sys.modules["simpy"] = sys.modules["parallelqueue"] = None
+from replicaq.parallelqueue.base_models import JSQd
+JSQd(2, 1, 2, random.expovariate, 1, random.expovariate, 1, maxTime=5).RunSim()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+POLICIES = [
+    ({}, rq.Redundancy(2)),
+    ({"r": 0}, rq.Redundancy(2)),
+    ({"r": 1}, rq.Threshold(1, 2, on="queue")),
+    ({"r": 0.5}, rq.Threshold(0, 2, on="queue")),
+    ({"r": -1}, rq.Random()),
+    ({"Replicas": False, "r": 1}, rq.JSQ(2)),
+]
+
+
+@pytest.mark.parametrize(("changes", "policy"), POLICIES)
+def test_the_equivalent_system(changes, policy):
+    assert model(**changes).to_system() == rq.System(servers=4, arrival_rate=2, policy=policy)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [changes for changes, _ in POLICIES], ids=str)
+def test_the_equivalent_system_has_the_same_response_time(changes):
     means = []
-    for sim in runs:
+    for seed in range(40):
+        sim = model(maxTime=25_000, seed=seed, **changes)
         sim.RunSim()
         means.append(statistics.fmean(sim.MonitorOutput["JobTotal"].values()))
-    native = rq.simulate(system, jobs=2_000_000, seed=1).response_time
-    error = np.hypot(statistics.stdev(means) / 30**0.5, (native.ci[1] - native.mean) / 2)
-    assert abs(statistics.fmean(means) - native.mean) < 3.5 * error
+    native = rq.simulate(sim.to_system(), jobs=5_000_000, seed=1).response_time
+    error = np.hypot(statistics.stdev(means) / 40**0.5, (native.ci[1] - native.ci[0]) / 4)
+    assert abs(statistics.fmean(means) - native.mean) < 3.5 * error < 0.015 * native.mean
 
 
 @pytest.mark.parametrize(
@@ -181,9 +205,9 @@ def test_the_equivalent_system_has_the_same_response_time(changes, policy):
         (random.paretovariate, 3),
         (partial(random.weibullvariate, 2), 0.8),
         (partial(random.uniform, 3), 1),
-        (partial(random.betavariate, 2), 5),
-        (partial(random.triangular, 1, 5), 2),
-        (partial(random.triangular, 5, 1), 2),
+        pytest.param(partial(random.betavariate, 2), 5, marks=pytest.mark.slow),
+        pytest.param(partial(random.triangular, 1, 5), 2, marks=pytest.mark.slow),
+        pytest.param(partial(random.triangular, 5, 1), 2, marks=pytest.mark.slow),
         (random.choice, [1, 1, 2.5]),
         (partial(random.randrange, 2, 12), 3),
     ],

@@ -1,6 +1,7 @@
 """Both packages run the same seeded models, and everything that a script can see must be equal."""
 
 import contextlib
+import cProfile
 import io
 import random
 from functools import partial
@@ -71,7 +72,9 @@ def spy_on(base):
                 for queue in inputs["queues"].values()
             ]
             extra = inputs["system"].d, inputs["kwargs"]["AArgs"], random.random()
-            self.toData[len(self.toData)] = inputs["env"].now, seen, queues, extra
+            totals = inputs["system"].MonitorOutput["JobTotal"]
+            sizes = len(inputs.get("replicas", ())), len(totals)
+            self.toData[len(self.toData)] = inputs["env"].now, seen, queues, extra, sizes
 
     return Spy
 
@@ -88,8 +91,20 @@ def observe(package, model, *, spy=False, subclass=False):
     return output, printed.getvalue(), random.getstate()
 
 
-def compare(index):
-    model = random_model(index)
+def tied_model(index):
+    """A few servers, at which nearly every event ties with another."""
+    rng = random.Random(index)
+    servers = rng.randint(1, 5)
+    model = {"parallelism": servers, "d": rng.randint(1, servers), "seed": index}
+    for law, argument in ("Arrival", "AArgs"), ("Service", "SArgs"):
+        model[law] = random.choice
+        model[argument] = rng.choices([0, 0, 1, 1, 2, 3, 0.1, 0.2, 1e-17], k=rng.randint(1, 3))
+    model |= {"r": rng.choice([None, 1, 2]), "Replicas": rng.random() < 0.8}
+    return model | {"numberJobs": 15, "infiniteJobs": False, "maxTime": rng.choice([None, 3])}
+
+
+def compare(index, make=random_model):
+    model = make(index)
     watched = index % 4 == 0
     model["doPrint"] = index % 4 == 1
     ours, theirs = (observe(each, model, spy=watched, subclass=index % 8 == 0) for each in PACKAGES)
@@ -102,10 +117,17 @@ def test_random_models(block):
         compare(index)
 
 
+def test_tied_models():
+    for index in range(300):
+        compare(index, tied_model)
+
+
 @pytest.mark.slow
-def test_many_random_models():
-    for index in range(96, 800):
+def test_many_models():
+    for index in range(300, 800):
         compare(index)
+    for index in range(300, 2000):
+        compare(index, tied_model)
 
 
 def both(factory, names=BUILT_IN, **model):
@@ -235,4 +257,17 @@ def test_a_job_count_overrides_infiniteJobs_with_a_warning():
 
 def test_the_originals_own_monitors_work_here():
     model = random_model(3)
-    assert observe((base_models, their_monitors), model) == observe(PACKAGES[1], model)
+    for spy in (False, True):
+        mixed = observe((base_models, their_monitors), model, spy=spy)
+        assert mixed == observe(PACKAGES[1], model, spy=spy)
+
+
+def test_no_python_runs_for_each_job_with_either_packages_monitors():
+    laws = (random.expovariate, 9, partial(random.gammavariate, 2), 0.3)
+    for _, module in PACKAGES:
+        classes = [getattr(module, name) for name in BUILT_IN]
+        sim = base_models.JSQd(10, 1, 2, *laws, classes, infiniteJobs=False, numberJobs=20_000)
+        with cProfile.Profile() as profile:
+            sim.RunSim()
+        assert sum(entry.callcount for entry in profile.getstats()) < 5_000
+        assert len(sim.MonitorOutput["JobTotal"]) == 20_000

@@ -53,7 +53,11 @@ def recognize(law: Any, argument: Any) -> Variate | None:
         bound = _signature(law).bind(*arguments, **keywords)
         bound.apply_defaults()
         variate = _describe(law.__name__, bound.args)
-        return None if variate is None else _probed(variate, law.__name__, bound.args)
+        if variate is None:
+            return None
+        if law.__name__ == "choice":
+            return _probed(variate, "choice", *bound.args)
+        return _probed_once(variate, law.__name__, *bound.args)
     except (ArithmeticError, IndexError, TypeError, ValueError):
         # Called in Python, it raises this again when its turn comes.
         return None
@@ -93,7 +97,7 @@ def _describe_choice(values: Any) -> Variate | None:
     return Variate("choice", tuple(map(float, values)), whole)
 
 
-def _probed(variate: Variate, method: str, values: tuple[Any, ...]) -> Variate | None:
+def _probed(variate: Variate, method: str, *values: Any) -> Variate | None:
     """Compares a few draws, as Python may change an algorithm. Python also vets the arguments."""
     generator = random.Random(0)
     before = generator.getstate()
@@ -101,3 +105,7 @@ def _probed(variate: Variate, method: str, values: tuple[Any, ...]) -> Variate |
     if _core.python_variates(variate, before, _PROBES) != (expected, generator.getstate()):
         return None
     return variate._replace(scale=min(max(sum(expected) / _PROBES, SMALLEST), LARGEST))
+
+
+# A probe costs as much as a thousand jobs. A list of choices cannot be a key.
+_probed_once = functools.lru_cache(typed=True)(_probed)

@@ -51,7 +51,7 @@ def run_model(system: ParallelQueueSystem) -> None:
     plan.watched, plan.printed = bool(custom), bool(system.doPrint)
     plan.most_live = min(_MOST_LIVE, memory_budget() // _BYTES_PER_LIVE_REPLICA)
     whole = _choose_variates(plan, system.kwargs)
-    limits = _Limits(plan, list(built_in), bool(custom))
+    limits = _Limits(plan, [*built_in, *filter(None, map(_built_in_kind, custom))])
     _seed(system.seed)
 
     run = _core.ScriptedRun(plan)
@@ -85,16 +85,22 @@ def run_model(system: ParallelQueueSystem) -> None:
 
 def _sort_monitors(system: ParallelQueueSystem) -> tuple[dict[type, Any], list[Any]]:
     """The monitors that the engine fills, by class, and those that must be called."""
-    built_in: dict[type, Any] = {}
-    custom = []
-    for monitor in (system.MonitorHolder or {}).values():
-        kind = type(monitor)
-        untouched = kind in _BYTES and vars(monitor).keys() == {"toData"}
-        if untouched and kind not in built_in and type(monitor.toData) in (dict, QueueHistory):
-            built_in[kind] = monitor
-        else:
-            custom.append(monitor)
-    return built_in, custom
+    monitors = list((system.MonitorHolder or {}).values())
+    built_in = {kind: each for each in monitors if (kind := _built_in_kind(each))}
+    if len(built_in) < len(monitors):
+        # A user's monitor may read the others as it goes. Only queue sizes are too costly for that.
+        built_in = {kind: each for kind, each in built_in.items() if kind is TimeQueueSize}
+    return built_in, [each for each in monitors if all(each is not m for m in built_in.values())]
+
+
+def _built_in_kind(monitor: Any) -> type | None:
+    """The original's classes count too, as a script may change only its import of the models."""
+    cls = type(monitor)
+    if cls.__module__ not in (JobTotal.__module__, "parallelqueue.monitors"):
+        return None
+    if vars(monitor).keys() != {"toData"} or type(monitor.toData) not in (dict, QueueHistory):
+        return None
+    return next((kind for kind in _BYTES if kind.__name__ == cls.__name__), None)
 
 
 def _choose_variates(plan: Plan, kwargs: dict[str, Any]) -> bool:
@@ -128,14 +134,14 @@ def _add_history(monitor: Any, history: QueueHistory) -> None:
 class _Limits:
     """Stops a run that would exhaust the memory, or never end."""
 
-    def __init__(self, plan: Plan, monitors: list[type], views: bool) -> None:
+    def __init__(self, plan: Plan, monitors: list[type]) -> None:
         self._plan = plan
         self._per_job = sum(_BYTES[kind][0] for kind in monitors)
         if plan.replicates and plan.threshold == math.inf:
             self._per_job += plan.candidates * sum(_BYTES[kind][1] for kind in monitors)
         self._instant, self._arrivals_before = 0.0, 0
         require_memory(
-            plan.servers * (_BYTES_PER_SERVER + views * _BYTES_PER_QUEUE_VIEW),
+            plan.servers * (_BYTES_PER_SERVER + plan.watched * _BYTES_PER_QUEUE_VIEW),
             f"parallelism={plan.servers:,}",
             "lower it",
         )

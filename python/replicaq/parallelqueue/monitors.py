@@ -22,8 +22,9 @@ class Monitor:
 
         Args:
             MonitorInputs: Always `env`, `system`, `queues`, `name`, `arrive` and `kwargs`. On
-                arrival also `parsed`; once routed, `parsed`, `choices` and `choice`; on
-                finishing, `choice`, `Rename`, `wait`, `tib` and `finish`.
+                arrival also `parsed`; once routed, `parsed`, `choices`, `choice` and, if
+                jobs are replicated, `replicas`; on finishing, `choice`, `Rename`, `wait`, `tib`
+                and `finish`.
         """
 
     @property
