@@ -47,7 +47,8 @@ def closed_form(model: Model, load: float) -> dict[str, Estimate] | None:
         workload = _law(lambda x: load * end(x) ** power, edges, mean)
         waiting = _law(lambda x: (load * end(x) ** power) ** d, edges, mean)
         if least_workload:
-            queue, wasted = value(load * (d * waiting.mean / mean + 1)), 0.0
+            waiting_replicas = d if model.queued else 1
+            queue, wasted = value(load * (waiting_replicas * waiting.mean / mean + 1)), 0.0
         else:
             queue, wasted = value(load * d * response.mean / mean), _wasted(end, edges, load, d)
     return {

@@ -162,8 +162,13 @@ class Discretized:
 
     @property
     def work(self) -> float:
-        """About the number of products in one pass."""
+        """About the number of products in one pass over every class."""
         return (len(self.classes) + 2) * self.least * (self.grid.window + 100)
+
+    @property
+    def cavity_work(self) -> float:
+        """The same for the cavity, which reads the classes only where replicas race."""
+        return self.work / (1 if self.model.rule in ("race", "small") else len(self.classes) + 2)
 
     def _table(self, sizes: Sizes) -> Table:
         empty = np.zeros((3, len(self._edges) - 1))

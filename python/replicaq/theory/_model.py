@@ -74,7 +74,8 @@ class Model:
     The rules:
         race: A replica at each candidate up to `cuts[0]`, or else one; cancel on completion.
         small: A race for jobs up to `max_size`, and one replica for the rest.
-        earliest: Replicas at the `needed` smallest workloads.
+        earliest: Replicas at the `needed` smallest workloads. With `queued`, the other candidates
+            hold one too until then, as under cancel on start.
         first_below: One replica, at the first candidate up to `cuts[0]` if there is one.
         timed: The first replica is served up to `cuts[1]`, and the others up to `cuts[0]`.
         shortest_queue: One replica, at the shortest queue.
@@ -89,6 +90,7 @@ class Model:
     delay: float = 0.0
     cuts: tuple[float, float] = (math.inf, math.inf)
     max_size: float = math.inf
+    queued: bool = False
 
     @property
     def factors(self) -> list[Sizes]:
@@ -218,5 +220,5 @@ def _with_policy(single: Model, system: System) -> Model:
     if dispatch.cancel == "never" or dispatch.needed == d or delay == math.inf:
         return model
     if dispatch.rule == "least_workload" or dispatch.cancel == "start":
-        return replace(model, rule="earliest")
+        return replace(model, rule="earliest", queued=dispatch.cancel == "start")
     return replace(model, rule="race", delay=delay)

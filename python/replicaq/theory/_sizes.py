@@ -224,11 +224,21 @@ class Sizes:
         coarse = base * np.sinh(np.arange(math.log2(2 * top / base) + 2) * math.log(2))
         atoms, masses = self.atoms
         heavy = atoms[masses > 0.02]
-        marks = np.concatenate([self.kinks[:8], heavy * (1 - 1e-9), heavy])
+        # Sizes that crowd towards 0 set the low quantiles of the response time.
+        small = base * 8.0 ** np.arange(0, -8, -1)
+        crowded = self.sf(small) < 0.95 * self.sf(np.array(0.0))
+        marks = np.concatenate([self.kinks[:8], small[crowded] / 8, heavy * (1 - 1e-9), heavy])
         coarse = np.union1d(coarse, marks[marks < coarse[-1]])
         # Each bin's moments come from the masses and conditional means of its slices.
         slices = 64
-        edges = subdivide(coarse, slices * pieces)
+        # The far tail brings little work, and needs fewer bins.
+        work = coarse * self.sf(coarse)
+        share = 1e-2 if self.index < math.inf else 1e-4
+        far = min(int(np.flatnonzero(work >= share * work.max())[-1]) + 1, len(coarse) - 1)
+        edges = np.append(
+            subdivide(coarse[: far + 1], slices * pieces),
+            subdivide(coarse[far:], slices * max(pieces // 4, 1))[1:],
+        )
         tail = self.sf(edges)
         mass = np.maximum(-np.diff(tail), 0).reshape(-1, slices) + 1e-300
         inside = (self.moments(edges)[0] - tail[1:]).reshape(-1, slices) / mass

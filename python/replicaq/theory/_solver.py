@@ -83,7 +83,9 @@ def grids(model: Model, grid: Grid) -> Iterator[Discretized]:
     while grid.window <= _MOST_WINDOW:
         discretized = Discretized(model, grid)
         yield discretized
-        if discretized.work * (8 if len(discretized.classes) > 8 else 4) > _MOST_WORK:
+        # It takes three grids to estimate an error, so they may cost more.
+        allowed = _MOST_WORK * (3 if grid.refinement < 2 else 1)
+        if discretized.work * (8 if len(discretized.classes) > 8 else 4) > allowed:
             return
         # A heavy tail is followed further each time, so that the error shows its cut too.
         grid = grid.refined(2.0 if discretized.heavy else 1.0)

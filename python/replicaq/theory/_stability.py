@@ -148,7 +148,9 @@ def _elementary(system: System) -> Iterator[tuple[str, Bound]]:
         return
     load = most / system._total_speed / dispatch.needed
     blind = ("shortest_queue", "least_workload", "first_below", "idle")
-    if dispatch.rule not in blind and dispatch.cancel == "complete":
+    # Under srpt, the replica that starts first tends to be a small one.
+    picks_small = dispatch.cancel == "complete" or "srpt" in system._disciplines
+    if dispatch.rule not in blind and picks_small:
         model = sizes_of(system)
         widest = max((len(t.servers) for t in system.job_types or ()), default=system.servers)
         load *= model.mean / mean_minimum(model, [d or widest])[0]

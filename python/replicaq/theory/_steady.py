@@ -27,6 +27,7 @@ from ._solver import (
 
 _LAWS = ("response_time", "waiting_time", "workload")
 _MOST_ATOMS = 4096
+_MANY_CLASSES = 64
 # Only with so few idle servers can a coarse grid have a solution that the model lacks.
 _FEW_IDLE = 0.02
 
@@ -103,7 +104,8 @@ def _laws(
 def _tabulated(name: str, fine: Laws, coarse: Laws) -> tuple[Floats, Floats]:
     """Points, and a figure's tail at them, extrapolated from two grids."""
     model, edges = fine.model, fine.edges[fine.edges <= coarse.edges[-1]]
-    costly = model.rule == "earliest" and model.needed > 1 and model.own is not None
+    fork_join = model.rule == "earliest" and model.needed > 1 and model.own is not None
+    costly = fork_join or len(fine.on.classes) > _MANY_CLASSES
     x = subdivide(edges, 1 if costly and name == "response_time" else 4)
     if name == "response_time":
         x, probes = _with_atoms(x, fine)
@@ -164,7 +166,7 @@ def _shares(
     elif (model.needed, model.delay, model.cuts[0], model.max_size) != (1, 0, math.inf, math.inf):
         return figures
     elif model.rule == "earliest":
-        figure, copies, extra = 1, model.d, model.mean
+        figure, copies, extra = 1, model.d if model.queued else 1, model.mean
     else:
         figure, copies, extra = 0, model.d, 0.0
     stay = best[2 * figure] if indices[_LAWS[figure]] > 1 + 1e-9 else math.inf

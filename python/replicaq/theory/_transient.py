@@ -188,7 +188,8 @@ def _evolve(
     for stop in stops.tolist():
         while not settled and (steps + 1) * grid.step <= stop:
             previous, tail = tail, step(tail, grid.step)
-            steps, work = steps + 1, work + 2 * on.work * len(tail) / on.least + _STEP_OVERHEAD
+            steps += 1
+            work += 2 * on.cavity_work * len(tail) / on.least + _STEP_OVERHEAD
             if work > _MOST_WORK or not abs(tail[0]) < 2:
                 return None
             settled = np.abs(tail - previous) @ np.append(widths, 0) < calm * grid.step * tail[0]
