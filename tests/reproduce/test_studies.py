@@ -122,7 +122,9 @@ def test_anton(tmp_path):
     names = [quantity.split(", ")[1] for quantity in against.index]
     assert names == ["LCFS", "PLCFS", "LAS"]
     row = against.iloc[1]
-    assert math.isclose(row["ours"], growth_under_preemptive_lcfs(), abs_tol=row["high"] - row["low"])
+    assert math.isclose(
+        row["ours"], growth_under_preemptive_lcfs(), abs_tol=row["high"] - row["low"]
+    )
 
 
 def growth_under_preemptive_lcfs(steps=1_000_000):

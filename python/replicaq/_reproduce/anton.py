@@ -148,7 +148,9 @@ def three_disciplines(report: Report) -> None:
     report.save("disciplines", table, axes)
 
 
-def bears_load_1(report: Report, ax: Axes, source: str, systems: dict[str, rq.System]) -> pd.DataFrame:
+def bears_load_1(
+    report: Report, ax: Axes, source: str, systems: dict[str, rq.System]
+) -> pd.DataFrame:
     """Weigh and draw the claim that each system is stable up to load 1."""
     rows = []
     for case, system in systems.items():
