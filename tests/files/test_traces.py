@@ -19,6 +19,8 @@ import replicaq as rq
 from replicaq._cli.trace_options import trace_options
 from replicaq._files import delimited, iso, text
 
+pytestmark = pytest.mark.unsanitized
+
 CLEAN = "time,size\n0.5,1.25\n2,1500\n3.75,0.125\n"
 TRACE = rq.Trace([0.5, 2, 3.75], [1.25, 1500, 0.125])
 SEMICOLONS = CLEAN.replace(",", ";")
@@ -223,6 +225,14 @@ def test_thousands_are_never_guessed(cell, decimal, size):
     assert read(content, decimal=decimal).sizes[0] == size
 
 
+def test_three_decimals_between_semicolons_get_a_warning():
+    content = "time;size\n1;25.147\n2;7.601\n"
+    with pytest.warns(rq.ReplicaqWarning, match=r"line 2.*thousands.*decimal=','"):
+        assert read(content).sizes.tolist() == [25.147, 7.601]
+    assert read(content, decimal=",").sizes.tolist() == [25147, 7601]
+    assert read(content + "3.5;1.000\n").sizes[0] == 25.147
+
+
 @pytest.mark.parametrize(
     "row",
     ["4,", ",4", "4,n/a", "4,nan", "4,inf", "4,-1", "#N/A,1", "4", "4,1,5", "Total,9", '4,"1'],
@@ -269,7 +279,7 @@ def test_a_bad_date_is_reported_with_its_line(stamp, good):
         ("1\n2\n", {}, "single column"),
         ("time,size\n23:59,1\n00:01,1\n", {}, "midnight"),
         (CLEAN + "\0\0", {}, "line 5.*zero byte"),
-        (gzip.compress(CLEAN.encode())[:-9], {}, "cut short"),
+        pytest.param(gzip.compress(CLEAN.encode())[:-9], {}, "cut short", id="half a gzip"),
         (b"PK\x03\x04", {}, "as CSV"),
         (b"\x93NUMPY\x01", {}, "damaged"),
         (CLEAN, {"time_unit": "msec"}, "time_unit='msec'"),

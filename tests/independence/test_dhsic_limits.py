@@ -97,6 +97,7 @@ def test_gamma_warns_of_a_small_sample():
         rq.dhsic_test(data[:40], method="gamma")
 
 
+@pytest.mark.unsanitized
 def test_twenty_thousand_counts_need_a_few_megabytes():
     data = np.random.default_rng(1).geometric(0.4, (20_000, 5))
     tracemalloc.start()

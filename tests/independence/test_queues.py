@@ -134,6 +134,7 @@ def test_convergence_is_independence_at_each_size():
     assert found.to_pandas().set_index("servers").correlation_low[30] == last.correlation.ci.low
 
 
+@pytest.mark.unsanitized
 def test_memory_does_not_grow_as_servers_times_replications():
     def peak(replications):
         tracemalloc.start()

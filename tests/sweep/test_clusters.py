@@ -36,10 +36,22 @@ seed = 1
 """
 TASKS = 48
 SWEEP = [sys.executable, "-m", "replicaq", "sweep", "study.toml"]
+MPIEXEC = "mpiexec -launcher fork -hosts 127.0.0.1 -iface lo -n 3"
+MPI_PROGRAM = """
+from mpi4py.futures import MPIPoolExecutor
+import replicaq as rq
+from replicaq._sweep.study import read_study
+
+if __name__ == "__main__":
+    system, grid, options, *_ = read_study("study.toml")
+    with MPIPoolExecutor() as pool:
+        assert pool.num_workers == 2
+        rq.sweep(system, grid, executor=pool, **options).to_csv("table.csv")
+"""
 # Stands in for Slurm's launcher, on loopback.
-SRUN = """#!/bin/sh
+SRUN = f"""#!/bin/sh
 [ "$1" = dask ] && exec "$@" --host 127.0.0.1
-exec mpiexec -launcher fork -hosts 127.0.0.1 -iface lo -n 3 "$@"
+exec {MPIEXEC} "$@"
 """
 VARIABLES = {
     "UCX_TLS": "self,sm",
@@ -88,6 +100,11 @@ def wait_for_tasks(folder, count):
         time.sleep(0.002)
 
 
+def environment(*programs):
+    folders = [*map(str, programs), os.path.dirname(sys.executable), os.environ["PATH"]]
+    return {**os.environ, **VARIABLES, "PATH": os.pathsep.join(folders)}
+
+
 @contextlib.contextmanager
 def started(command, folder, **options):
     """A process in a group of its own, which does not outlive the test."""
@@ -131,11 +148,19 @@ def test_dask_with_a_worker_lost(study, on_threads, tmp_path):
 
         killer = threading.Thread(target=kill)
         killer.start()
-        survived = study(executor=client, store=store)
+        survived = study(executor=cluster, store=store)
         killer.join()
     assert done_by_then[0] < TASKS
     assert_same(survived, on_threads)
     assert study(store=store).reused == TASKS
+
+
+def test_two_mpi_workers(expected_csv, tmp_path):
+    (tmp_path / "study.py").write_text(MPI_PROGRAM)
+    command = [*MPIEXEC.split(), sys.executable, "-m", "mpi4py.futures", "study.py"]
+    with started(command, tmp_path, env=environment()) as process:
+        assert process.wait(timeout=120) == 0
+    assert (tmp_path / "table.csv").read_text() == expected_csv
 
 
 def test_killed_at_random_moments(expected_csv, tmp_path):
@@ -171,10 +196,8 @@ def test_the_guides_slurm_scripts(expected_csv, tmp_path, names):
     for name, content in launchers.items():
         (tmp_path / name).write_text(content)
         (tmp_path / name).chmod(0o755)
-    path = os.pathsep.join([str(tmp_path), os.path.dirname(sys.executable), os.environ["PATH"]])
-    environment = {**os.environ, **VARIABLES, "PATH": path}
     for name in names:
-        with started(["bash", "-c", scripts[name]], tmp_path, env=environment) as process:
+        with started(["bash", "-c", scripts[name]], tmp_path, env=environment(tmp_path)) as process:
             assert process.wait(timeout=120) == 0
         assert len(stored(tmp_path / "store")) == (8 if name == "array" else TASKS)
     assert (tmp_path / "table.csv").read_text() == expected_csv

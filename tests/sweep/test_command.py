@@ -13,7 +13,10 @@ import replicaq as rq
 from replicaq import _core, _machine
 from replicaq._cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::replicaq.NotStationaryWarning")
+pytestmark = [
+    pytest.mark.unsanitized,
+    pytest.mark.filterwarnings("ignore::replicaq.NotStationaryWarning"),
+]
 
 STUDY = """\
 [system]
@@ -59,6 +62,10 @@ SPELLINGS = {
     "capitals": STUDY.upper(),
     "quoted numbers": STUDY.replace("0.25, 0.5", '"0,25", "0.5"').replace("100", '"1e2"'),
     "typography": STUDY.replace(" =", "\u00a0=").replace('"Redundancy(2)"', "“Redundancy(2)”"),
+    "title": f"Replication study, March\n\n# d = 1 or 2\n{STUDY}",
+    "code fence": f"```toml\n{STUDY}```\n",
+    "decimal commas": STUDY.replace("0.25, 0.5", "0,25; 0,5").replace("100", "100,0  # seconds"),
+    "tabs and spaces": STUDY.replace("0.25, 0.5", "0.25\t0.5").replace("1, 2", "1 2"),
     "bare dots": STUDY.replace('"policy.d"', "policy.d"),
     "invalid without the grid": STUDY.replace("(2)", "(20)"),
 }
@@ -88,7 +95,7 @@ def test_json_keeps_an_infinite_key(run):
 
 
 def test_labels_paired_keys_and_a_trace(run, tmp_path):
-    (tmp_path / "trace.csv").write_text("t;s\n0;2\n1000;3\n")
+    (tmp_path / "trace.csv").write_text("t;s\n0;4\n1000;6\n")
     content = """
         store = "kept"
         [grid]
@@ -97,6 +104,7 @@ def test_labels_paired_keys_and_a_trace(run, tmp_path):
         [trace]
         path = "trace.csv"
         time_unit = "ms"
+        size_scale = "0,5"
     """
     rows = table(run(content, "--json"))
     assert rows["policy"].tolist() == ["one", "one", "all", "all"]
@@ -114,7 +122,9 @@ def test_labels_paired_keys_and_a_trace(run, tmp_path):
         ("Redundancy", "Redundency", [], "did you mean 'Redundancy'"),
         ("servers = 10", "", [], "servers is missing"),
         ("[1, 2]", "[1, 20]", [], "at load=0.25, policy.d=20"),
-        ("100", "100,5", [], "line 8"),
+        ("100", "100,5,1", [], "line 8"),
+        ("100", "1,000", [], "ambiguous"),
+        ("[system]", "store: kept\n[system]", [], "line 1"),
         ("100", '"1,000"', [], "ambiguous"),
         ("0.25, 0.5", "1,25, 1,5", [], "ambiguous"),
         (STUDY, "", [], "[grid] is missing"),

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import warn
 from .columns import Column
 
 _OTHER = {".": ",", ",": "."}
@@ -48,16 +49,26 @@ def _evidence(column: Column, continental: bool) -> str | int | None:
     if column.cells.dtype != object:
         return None
     doubts: dict[str, int] = {}
-    whole = False
     for row, cell in enumerate(column.cells):
         if "," not in cell and "." not in cell:
-            whole = True
-        elif _GROUPS.fullmatch(cell := _tidy(cell)):
+            continue
+        if _GROUPS.fullmatch(cell := _tidy(cell)):
             doubts.setdefault(cell[-4], row)
         elif len(marks := _marks(cell)) == 1:
             return marks[0]
-    # 4.808 beside 110 may be thousands; 4.808 beside 110.000 is three decimals.
-    return doubts.get(",", doubts.get(".") if continental and whole else None)
+    return doubts.get(",", doubts.get(".") if continental else None)
+
+
+def _doubt(column: Column, row: int, mark: str) -> None:
+    error = column.error(
+        row,
+        f"is ambiguous: its {_NAMES[mark]} may be a decimal mark or group thousands; "
+        f"give decimal={mark!r} for the first, or decimal={_OTHER[mark]!r} for the second",
+    )
+    # 4.808 beside 110 may well be thousands; beside 110.000 it is likely three decimals.
+    if mark == "," or not all("." in cell for cell in column.cells):
+        raise error
+    warn(f"{error}. It was read as a decimal mark")
 
 
 def decimal_marks(columns: Sequence[Column], semicolons: bool) -> list[str]:
@@ -69,12 +80,7 @@ def decimal_marks(columns: Sequence[Column], semicolons: bool) -> list[str]:
             mark = _tidy(column.cells[found])[-4]
             # Another column can show that a mark is decimal, but not that it groups thousands.
             if mark not in evidence:
-                raise column.error(
-                    found,
-                    f"is ambiguous: its {_NAMES[mark]} may be a decimal mark or group thousands; "
-                    f"give decimal={mark!r} for the first, "
-                    f"or decimal={_OTHER[mark]!r} for the second",
-                )
+                _doubt(column, found, mark)
             found = mark
         marks.append(found or ".")
     return marks

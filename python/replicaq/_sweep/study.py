@@ -6,24 +6,19 @@ import dataclasses
 import inspect
 import os
 import re
-import sys
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from .._checks import shown, suggestion
 from .._errors import warn
 from .._files import text
+from .._files.toml import read_toml
 from .._model.law import Law
 from .._model.parse import parse
 from .._model.policies import Policy
 from .._model.system import System
 from .._simulation.trace import Trace
 from .grid import Grid, at_point, changed
-
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
 
 _MOST_BYTES = 100_000_000
 _SECTIONS = {
@@ -40,9 +35,8 @@ _SECTIONS = {
     ],
     "trace": list(inspect.signature(Trace.read).parameters),
 }
+_TOP = ["label", "store", "grid", *_SECTIONS]
 _LISTS = ("speeds", "job_types", "initial")
-# What word processors and web pages put in place of spaces and quotes.
-_TYPOGRAPHY = str.maketrans("\u00a0\u202f“”„‘’−", '  """\'\'-')
 
 
 class Study(NamedTuple):
@@ -53,35 +47,6 @@ class Study(NamedTuple):
     options: dict[str, Any]
     store: str | None
     label: str | None
-
-
-def _toml(content: str) -> dict[str, Any]:
-    for number, line in enumerate(content.split("\n"), 1):
-        if re.search(r"=\s*\[\s*(\d+,\d+[,;]\s+)+\d+,\d+\s*\]", line.partition("#")[0]):
-            raise ValueError(
-                f"line {number}: {shown(line)} is ambiguous, as its commas may be decimal marks; "
-                "write decimal points, or a space after every comma"
-            )
-    try:
-        try:
-            return tomllib.loads(content)
-        except tomllib.TOMLDecodeError:
-            return tomllib.loads(content.translate(_TYPOGRAPHY))
-    except RecursionError:
-        raise ValueError("the lists are nested too deeply; simplify them") from None
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = content.split("\n")[int(place[1]) - 1] if place else ""
-        remedy = (
-            'write key = value, with text in quotes as in policy = "JSQ(2)", and # before a title'
-        )
-        if re.search(r"=\s*\d+,\d", line):
-            remedy = "write numbers with a decimal point and no commas, and lists in [brackets]"
-        elif "\\" in line:
-            remedy = "write paths with / or in 'single quotes'"
-        elif "overwrite" in str(error) or "immutable" in str(error):
-            remedy = 'give each key once, and put a dotted key in quotes, as in "policy.d"'
-        raise ValueError(f"{error}{f' in {shown(line)}' if line else ''}; {remedy}") from None
 
 
 def _known(table: Any, where: str, keys: Iterable[str]) -> dict[str, Any]:
@@ -109,7 +74,7 @@ def _value(key: str, written: Any) -> Any:
         return [_value(f"{key}.item", item) for item in written]
     if not isinstance(written, str):
         return written
-    if key not in _LISTS and re.fullmatch(r"\s*\d+,\d+\s*", written):
+    if key not in _LISTS and re.fullmatch(r"\s*\d+,\d+([eE][-+]?\d+)?\s*", written):
         if re.fullmatch(r"\s*[1-9]\d{0,2},\d{3}\s*", written):
             raise ValueError(
                 f"{key}={written!r} is ambiguous: its comma may be a decimal mark or group "
@@ -182,7 +147,8 @@ def _text(key: str, value: Any) -> str | None:
 
 
 def _study(content: str, folder: str) -> Study:
-    top = _known(_toml(content), "a study file", ["label", "store", "grid", *_SECTIONS])
+    document = read_toml(content, set(_TOP).union(*_SECTIONS.values()))
+    top = _known(document, "a study file", _TOP)
     parts = {name: _known(top.get(name, {}), f"[{name}]", keys) for name, keys in _SECTIONS.items()}
     if not isinstance(top.get("grid"), dict):
         raise ValueError("[grid] is missing; add it, with a line such as load = [0.5, 0.7]")
@@ -198,6 +164,8 @@ def _study(content: str, folder: str) -> Study:
     if "trace" in top:
         if (path := beside(_text("path", parts["trace"].pop("path", None)))) is None:
             raise ValueError('[trace] has no path; add a line such as path = "trace.csv"')
+        if "size_scale" in parts["trace"]:
+            parts["trace"]["size_scale"] = _value("size_scale", parts["trace"]["size_scale"])
         options["trace"] = Trace.read(path, **parts["trace"])
     store = beside(_text("store", top.get("store")))
     return Study(system, grid, options, store, _text("label", top.get("label")))
