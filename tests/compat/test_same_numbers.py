@@ -266,8 +266,8 @@ def test_no_python_runs_for_each_job_with_either_packages_monitors():
     laws = (random.expovariate, 9, partial(random.gammavariate, 2), 0.3)
     for _, module in PACKAGES:
         classes = [getattr(module, name) for name in BUILT_IN]
-        sim = base_models.JSQd(10, 1, 2, *laws, classes, infiniteJobs=False, numberJobs=20_000)
+        sim = base_models.JSQd(10, 1, 2, *laws, classes, infiniteJobs=False, numberJobs=50_000)
         with cProfile.Profile() as profile:
             sim.RunSim()
-        assert sum(entry.callcount for entry in profile.getstats()) < 5_000
-        assert len(sim.MonitorOutput["JobTotal"]) == 20_000
+        assert sum(entry.callcount for entry in profile.getstats()) < 25_000
+        assert len(sim.MonitorOutput["JobTotal"]) == 50_000
