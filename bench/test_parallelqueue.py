@@ -48,7 +48,7 @@ def test_memory_of_queue_sizes(benchmark, goal):
     tracemalloc.start()
     data = benchmark.pedantic(lambda: script(OURS, *arguments))
     data[0]  # The first look-up builds an index.
-    # tracemalloc cannot see the log, which C++ allocates with room to double.
+    # tracemalloc cannot see the log, which C++ allocates with room to spare.
     log = 2 * (data._times.nbytes + data._ends.nbytes + data._changes.nbytes)
     ours = tracemalloc.get_traced_memory()[0] + log
     tracemalloc.stop()

@@ -12,6 +12,13 @@ struct QueueLog {
   std::vector<std::int64_t> ends;
   std::vector<std::int32_t> changes;  // the server for one more, its complement for one fewer
 
+  // Growing would copy the log, and touch twice the memory.
+  void expect(std::size_t jobs) {
+    times.reserve(2 * jobs);
+    ends.reserve(2 * jobs);
+    changes.reserve(4 * jobs);
+  }
+
   void change(std::uint32_t server, int by) {
     changes.push_back(static_cast<std::int32_t>(by > 0 ? server : ~server));
   }

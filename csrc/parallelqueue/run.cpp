@@ -31,6 +31,12 @@ Model model_of(const Settings& settings) {
   return model;
 }
 
+// On the high side, as the rate is rough; and capped, as a long run can afford to grow.
+std::size_t likely_jobs(const Settings& settings) {
+  const double by_time = earlier(1.5 * settings.rate * settings.horizon, 1e6);
+  return std::min<std::uint64_t>(settings.jobs, static_cast<std::uint64_t>(by_time));
+}
+
 }  // namespace
 
 class Run::Script {
@@ -195,7 +201,9 @@ class Run::Script {
 };
 
 Run::Run(Settings settings)
-    : settings(std::move(settings)), script_(std::make_unique<Script>(*this)) {}
+    : settings(std::move(settings)), script_(std::make_unique<Script>(*this)) {
+  if (this->settings.logs_queues) queue_log.expect(likely_jobs(this->settings));
+}
 Run::~Run() = default;
 
 Progress Run::advance(Host& host) { return script_->advance(host); }
