@@ -7,6 +7,8 @@ from click.testing import CliRunner
 import replicaq as rq
 from replicaq._cli import main
 
+pytestmark = pytest.mark.unsanitized
+
 SYSTEM = ["--servers", "20", "--load", "0.5", "--policy", "JSQ(2)"]
 # These would run for hours, so an answer shows that the check came first.
 ENDLESS = [["run", *SYSTEM, "--jobs", "1e12"], ["sweep", "endless.toml"]]

@@ -11,6 +11,8 @@ from scipy import stats
 import replicaq as rq
 from replicaq._simulation.figures import Interval
 
+pytestmark = pytest.mark.unsanitized
+
 SYSTEM = rq.System(servers=50, load=0.5, policy=rq.Redundancy(2))
 
 

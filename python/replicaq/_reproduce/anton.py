@@ -33,11 +33,12 @@ FIGURE_3 = {
 SYMMETRIC = rq.System(servers=4, policy=rq.Redundancy(2))
 W_MODEL = rq.System(
     servers=2,
-    speeds=[1, 2],  # type: ignore[arg-type]
+    speeds=[1, 2],
     policy=rq.Redundancy(),
-    job_types=[rq.JobType([0], 0.2), rq.JobType([1], 0.3), rq.JobType([0, 1], 0.5)],  # type: ignore[arg-type]
+    job_types=[rq.JobType([0], 0.2), rq.JobType([1], 0.3), rq.JobType([0, 1], 0.5)],
 )
 LOAD = "largest stable load"
+BACKLOG = "The proposition stands. Our search holds a finite backlog, which can bias it a little."
 
 
 def study(report: Report) -> None:
@@ -66,8 +67,8 @@ def priority_example(report: Report) -> None:
         servers=3,
         arrival_rate=2.9,
         policy=rq.Redundancy(),
-        job_types=[rq.JobType(pair, 1 / 3) for pair in pairs],  # type: ignore[arg-type]
-        discipline=["fcfs", rq.Priority([0, 1, 2]), rq.Priority([0, 1, 2])],  # type: ignore[arg-type]
+        job_types=[rq.JobType(pair, 1 / 3) for pair in pairs],
+        discipline=["fcfs", rq.Priority([0, 1, 2]), rq.Priority([0, 1, 2])],
     )
     horizon = report.size(1e4, 1e5, least=5000)
     jobs = rq.simulate(system, horizon=horizon, warmup=0, record=["jobs"], **report.options()).jobs
@@ -139,7 +140,8 @@ def three_disciplines(report: Report) -> None:
             source = f"Proposition {proposition}"
             quantity = f"largest load, {name}, {replicas}, d = {d}, K = 5"
             if np.isfinite(proven):
-                report.number(source, quantity, f"{proven:.3g}", load, decimals=3)
+                why = BACKLOG if discipline != "fcfs" and abs(load.mean / proven - 1) < 0.02 else ""
+                report.number(source, quantity, f"{proven:.3g}", load, decimals=3, why=why)
     table = pd.DataFrame(rows)
     axes = panels("The largest load on 5 servers", "identical copies", "i.i.d. copies")
     for ax, (_, part) in zip(axes, table.groupby("replicas", sort=False), strict=True):

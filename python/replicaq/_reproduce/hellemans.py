@@ -319,4 +319,5 @@ def cancellation_delay(report: Report) -> None:
     # An unstable system has an infinite response time.
     times = table.pivot_table("response_time_theory", "delay", "SCV").fillna(math.inf)
     reversed_at = times.index[(times[0.5] > times[3]).to_numpy()].min()
-    report.number("Figure 18", "delay from which SCV 3 beats SCV 0.5", "0.8", reversed_at)
+    quantity = "least delay tried at which SCV 3 beats SCV 0.5"
+    report.words("Figure 18", quantity, "it does from 0.8", reversed_at, 0 < reversed_at <= 0.8)

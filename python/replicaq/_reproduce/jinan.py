@@ -1,4 +1,4 @@
-"""Jinan, Badita, Bodas and Parag, "Load balancing without feedback using timed replicas".
+"""Jinan et al., "Load balancing policies without feedback using timed replicas".
 
 Their π(d, T1, T2) is `TimedReplicas(d, t1, t2)`. Figures 2 to 7 and the tables name 20 servers but
 come from the limit's formulas, so the limit is drawn as lines and 20 servers as markers.

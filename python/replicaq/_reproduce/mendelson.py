@@ -14,7 +14,7 @@ from .estimates import columns, from_row, ratio, scaled
 from .layout import panels
 from .report import Report
 
-SIZES = rq.Discrete([10, 100], [0.9, 0.1])  # type: ignore[arg-type]
+SIZES = rq.Discrete([10, 100], [0.9, 0.1])
 PUBLISHED_RATES = {1: "about 0.52", 2: "about 0.6", 3: "about 0.56", 10: "about 0.1"}
 
 
@@ -68,7 +68,7 @@ def workload_against_rate(report: Report, limits: pd.DataFrame) -> None:
         for d, largest in limits["largest_rate"].items()
         for share in shares
     ]
-    grid, jobs = {("policy.d", "arrival_rate"): points}, report.size(5e5, 3e7)
+    grid, jobs = {("policy.d", "arrival_rate"): points}, report.size(3e5, 3e7)
     table = rq.sweep(slotted(1), grid, jobs=jobs, **report.options()).to_pandas()
 
     title = "Figure 1. Workload on 10 servers, with sizes 10 (probability 0.9) or 100"

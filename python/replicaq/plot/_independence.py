@@ -52,6 +52,7 @@ def dependence(results: Any, ax: Axes | None = None, *, figure: str = "correlati
         if math.isfinite(fit.mean) and np.isfinite(fit.ci).any():
             ends = np.array([n.min(), n.max()])
             ax.plot(ends, np.abs(fit(ends)), color=look.color, linewidth=1.2)
+    _style.plain_log_ticks(ax.xaxis)
     return _style.finish(ax, _style.words("servers"), _NAMES[figure])
 
 

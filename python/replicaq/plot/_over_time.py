@@ -67,16 +67,19 @@ def queues(
         ax = _style.axes(ax)
         _draw_run(ax, result, figure, paths)
         tried = () if _inputs.replays_trace(result) else tried
+        # Clear of the warm-up, unless the queues are still rising.
+        place = "upper right" if result.stationary else "upper left"
     else:
         ax, order = _style.axes(ax), np.argsort(result.times)
         means = np.array([law.mean for law in result.workload])[order]
         colour, label = _style.next_look(ax).color, "mean field, from empty"
         ax.plot(result.times[order], means, ".-", color=colour, linewidth=1.2, label=label)
+        place = "lower right"
     if found := _inputs.predicted(result.system, figure, tried):
         ax.axhline(found[0].mean, color="black", linestyle="--", linewidth=1)
         _style.key(ax, f"steady state, {found[1]}", color="black", linestyle="--", linewidth=1)
     ax.margins(x=0)
-    return _style.finish(ax, "time", _style.words(figure), place="upper left")
+    return _style.finish(ax, "time", _style.words(figure), place=place)
 
 
 def _draw_run(ax: Axes, result: Result, figure: str, paths: int) -> None:

@@ -141,6 +141,16 @@ def whole_ticks(*which: Any) -> None:
         )
 
 
+def plain_log_ticks(axis: Any) -> None:
+    """Label a log axis with plain numbers, as the default labels collide on a short one."""
+    ticker = require("matplotlib.ticker")
+    low, high = axis.get_view_interval()
+    spaced = ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
+    axis.set_major_locator(spaced if high > 5 * low else ticker.MaxNLocator(5))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
 def spans_decades(values: Iterable[float]) -> bool:
     """Whether values that are all positive are spread so widely that they need a log axis."""
     ordered = sorted(set(values))

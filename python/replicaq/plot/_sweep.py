@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _LOADS = ("load", "arrival_rate")
 _LAWS = ("response_time", "waiting_time", "workload", "queue_length")
 # Along the load, theory is solved between the points too, at about this many places in all.
-_LINE_POINTS = 16
+_LINE_POINTS = 36
 _MOST_TICKS = 20
 
 
