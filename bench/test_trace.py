@@ -13,10 +13,10 @@ ROWS = 10**7
 
 
 def write_trace(path, rows):
-    """In the format of the Azure traces, at 50 requests a second."""
+    """In the format of the Azure traces, CRLF included, at 50 requests a second."""
     rng = np.random.default_rng(1)
     start, block = np.datetime64("2023-11-16T18:00", "us"), 250_000
-    with open(path, "w") as file:
+    with open(path, "w", newline="\r\n") as file:
         file.write("TIMESTAMP,ContextTokens,GeneratedTokens\n")
         for _ in range(rows // block):
             times = start + np.cumsum(rng.integers(0, 40_000, block))

@@ -44,6 +44,8 @@ NAMED = {
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "code page": ("Messung in Köln\n" + CLEAN).encode("cp1252"),
     "crlf": CLEAN.replace("\n", "\r\n"),
+    "crlf with empty rows": CLEAN.replace("\n", "\r\n\r\n").replace(",", " "),
+    "mixed line ends": CLEAN.replace("\n", "\r\n", 2).strip() + "\r",
     "cr": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.strip(),
     "semicolons": SEMICOLONS,
@@ -106,13 +108,20 @@ def test_the_code_page_follows_from_the_names(page, name):
     assert read(CLEAN.replace("time", name).encode(page), time=name) == TRACE
 
 
-def test_a_file_of_many_pieces(monkeypatch):
+@pytest.mark.parametrize("end", ["\n", "\r\n"], ids=["lf", "crlf"])
+def test_a_file_of_many_pieces(monkeypatch, end):
     monkeypatch.setattr(delimited, "_PIECE_BYTES", 100)
-    rows = [f"{row},{row if row < 150 else row + 0.5}\n" for row in range(200)]
+    rows = [f"{row},{row if row < 150 else row + 0.5}{end}" for row in range(200)]
     expected = np.arange(200) + np.repeat([0, 0.5], [150, 50])
     assert read("".join(rows)) == rq.Trace(np.arange(200), expected)
     with pytest.raises(ValueError, match="line 201:"):
         read("".join(rows) + "5,-1")
+
+
+def test_the_azure_format_takes_the_fast_path(monkeypatch):
+    monkeypatch.delattr(delimited, "read_any")
+    content = "size,time\r\n16,2020-01-31 23:59:59.9999900\r\n4,2020-02-01 00:00:00.0500001\r\n"
+    assert read(content) == rq.Trace([0, 0.0500101], [16, 4])
 
 
 def test_the_azure_format():

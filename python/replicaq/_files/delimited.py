@@ -20,7 +20,7 @@ from . import iso
 from .columns import Column, label
 from .layout import Layout, is_comment, split
 
-_PIECE_BYTES = 1 << 21
+_PIECE_BYTES = 1 << 23
 _MOST_THREADS = 4
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
 # Before pandas 3.1, the default parser may be off in the last digit.
@@ -40,16 +40,17 @@ def _regular_rows(piece: bytes, layout: Layout) -> int:
     separator = layout.separator.encode()
     if len(separator) > 1 or (b"#" in piece and b"\n#" in b"\n" + piece):
         return 0
-    marks = piece.translate(None, bytes(set(range(256)) - {*separator, *b"\n"})) + b"\n"
+    codes = np.frombuffer(piece, np.uint8)
+    marks = codes.compress((codes == separator[0]) | (codes == ord("\n"))).tobytes() + b"\n"
     row = separator * (layout.width - 1) + b"\n"
     rows = len(marks) // len(row)
     return rows if marks == row * rows else 0
 
 
 def _pieces(data: bytes, start: int) -> Iterator[slice]:
-    """Runs of whole lines, small enough to stay in the processor's cache."""
+    """Runs of whole lines: short beside a large file, but long beside the start of a parser."""
     tail = data[-4096:]
-    end = len(data) - len(tail) + len(tail.rstrip(b"\n"))
+    end = len(data) - len(tail) + len(tail.rstrip(b"\r\n"))
     while start < end:
         stop = data.find(b"\n", start + _PIECE_BYTES, end)
         stop = end if stop < 0 else stop

@@ -170,7 +170,7 @@ def find_layout(
     data: bytes, source: str, names: Sequence[str], separator: str | None, header: bool | None
 ) -> Layout:
     """The layout of UTF-8 text, whose header should hold `names`."""
-    texts = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")
+    texts = data[:_SAMPLE_BYTES].decode(errors="ignore").replace("\r", "").split("\n")
     if len(data) > _SAMPLE_BYTES:
         texts.pop()
     lines, count = [], 0

@@ -11,6 +11,8 @@ import zlib
 from collections.abc import Sequence
 from typing import IO, Any
 
+import numpy as np
+
 from .. import _machine
 from .._checks import shown
 
@@ -30,6 +32,7 @@ _CODE_PAGES = (
     "cp950",
 )
 _BLOCK = 1 << 24
+_CACHED = 1 << 17
 # The text, its copies and the cells cut from it are in memory together.
 _MEMORY_PER_BYTE = 6
 
@@ -94,10 +97,19 @@ def _code_page(data: bytes, words: Sequence[str]) -> str:
     return _CODE_PAGES[0]
 
 
+def _has_mac_ends(data: bytes) -> bool:
+    """Whether some line ends in a carriage return alone."""
+    codes = np.frombuffer(data, np.uint8)
+    blocks = (codes[start : start + _CACHED + 1] for start in range(0, len(codes), _CACHED))
+    return data.endswith(b"\r") or any(
+        ((block[:-1] == ord("\r")) & (block[1:] != ord("\n"))).any() for block in blocks
+    )
+
+
 def to_utf8(
     data: bytes, name: str, encoding: str | None = None, words: Sequence[str] = ()
 ) -> tuple[bytes, str | None]:
-    """The text as UTF-8 with Unix line ends, and the code page if one had to be assumed.
+    """The text as UTF-8 with LF or CRLF line ends, and the code page if one had to be assumed.
 
     `words` are expected near the top, and tell one code page from another.
     """
@@ -122,7 +134,8 @@ def to_utf8(
             assumed = _code_page(data, words)
             data = data.removeprefix(codecs.BOM_UTF8).decode(assumed, "replace").encode()
     data = data.removeprefix(codecs.BOM_UTF8)
-    if b"\r" in data:
+    # CRLF stays, which saves a copy of a large file.
+    if b"\r" in data and _has_mac_ends(data):
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (zero := data.find(0)) >= 0:
         line = data.count(b"\n", 0, zero) + 1

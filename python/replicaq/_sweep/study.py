@@ -174,7 +174,7 @@ def _study(content: str, folder: str) -> Study:
 def read_study(path: str, encoding: str | None = None) -> Study:
     """Read a study file. Paths in it are relative to its folder."""
     data, assumed = text.to_utf8(text.read_bytes(path, _MOST_BYTES), path, encoding)
-    content = data.decode()
+    content = data.decode().replace("\r", "")
     if assumed and not re.sub(r"#[^\n\"']*", "", content).isascii():
         warn(
             f"{path} is not UTF-8 and was read as {assumed}; "
