@@ -92,6 +92,7 @@ PYBIND11_MODULE(_cavity, module) {
         return cavity;
       }))
       .def_readwrite("weights", &Cavity::weights)
+      .def_readwrite("decay", &Cavity::decay)
       .def("set_lone",
            [](Cavity& cavity, Lone lone, const std::shared_ptr<Kernel>& kernel) {
              require(kernel != nullptr, "a kernel is missing");

@@ -6,6 +6,8 @@
 namespace replicaq::theory {
 namespace {
 
+constexpr double kResolved = 1e-11;
+
 double power(double base, int exponent) {
   double result = 1;
   for (; exponent > 1; exponent /= 2, base *= base) {
@@ -172,8 +174,17 @@ class Pass {
                    (capped_ - mass / 2) * (partials_[1](done_mass_) + jumped));
   }
 
+  // T in the middle of the cell. Far out, the subtractions that give it have left only rounding
+  // errors, which would outweigh a power tail. There, the density gives it instead.
+  [[nodiscard]] double middle_tail() const {
+    const double tail = capped_ - racing_mass_ / 2;
+    if (c_.decay == 0 || std::abs(tail) > kResolved) return tail;
+    const double implied = racing_mass_ * (static_cast<double>(at_.index) + 0.5) / c_.decay;
+    return std::abs(implied) < 10 * kResolved ? implied : tail;
+  }
+
   double independent() {
-    const double waiting = capped_ - racing_mass_ / 2;
+    const double waiting = middle_tail();
     double total = 0;
     for (std::size_t i = 0; i < c_.classes.size(); ++i) {
       const SizeClass& sizes = c_.classes[i];

@@ -45,6 +45,7 @@ struct Cavity {
   int d = 1;
   int needed = 1;
   double delay = 0;
+  double decay = 0;  // the power at which the workload's tail falls, if independent replicas race
   std::array<double, 2> cuts{};
   std::array<double, 3> weights{};
   Lone lone = Lone::none;

@@ -140,3 +140,33 @@ def test_product_form(d, types):
     for name in ("response_time", "queue_length"):
         figure = getattr(theirs, name)
         assert abs(getattr(ours, name).mean - figure.mean) <= 2 * (figure.ci.high - figure.mean)
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "ps"])
+def test_random_dispatch_over_unlike_servers(discipline):
+    types = [rq.JobType([0], 0.2), rq.JobType([0, 1, 2], 0.8)]
+    system = rq.System(
+        servers=4, load=0.4, service=rq.Erlang(2), speeds=[2, 1, 3, 1], job_types=types
+    ).replace(discipline=discipline)
+    ours, theirs = theory.exact(system), rq.simulate(system, jobs=1e6, seed=5)
+    for name in ("response_time", "queue_length", "utilization"):
+        figure = getattr(theirs, name)
+        assert abs(getattr(ours, name).mean - figure.mean) <= 2 * (figure.ci.high - figure.mean)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"policy": rq.Redundancy(3, cancel_delay=0.5)},
+        {"policy": rq.Redundancy(4, needed=2), "service": rq.Erlang(2)},
+        {"policy": rq.ReplicateSmall(3, 1.5), "replicas": "identical"},
+        {"service": rq.ScaledBernoulli(5, rq.Deterministic())},
+        {"replicas": rq.Slowdown(rq.Discrete([1, 4], [0.8, 0.2]))},
+    ],
+)
+def test_largest_load(changes):
+    system = rq.System(servers=SERVERS, policy=rq.Redundancy(2)).replace(**changes)
+    found = rq.max_load(system, seed=6)
+    allowed = 2 * (found.ci.high - found.mean) + FINITE * found.mean
+    assert theory.max_load(system) == pytest.approx(found.mean, abs=allowed)

@@ -102,6 +102,61 @@ def test_a_heavy_tail_keeps_its_power_and_its_infinite_moments():
     assert racing.response_time.var < math.inf
 
 
+def test_independent_replicas_tame_a_very_heavy_tail():
+    system = BASE.replace(load=0.5, service=rq.Pareto(1.1, 1))
+    usual, close = theory.mean_field(system), theory.mean_field(system, tolerance=1e-5)
+    assert usual.workload.mean == pytest.approx(close.workload.mean, rel=1e-4)
+    # Far out, only a job with two huge replicas lifts a workload: the tail is that of
+    # rate × 2 × ∫ P(size > x)² dx.
+    rate = system.load / system.service.mean
+    assert usual.workload.sf(1e20) * 1e24 == pytest.approx(2 * rate / 1.2, rel=0.02)
+
+
+def test_wasted_work_that_does_not_settle_is_left_out():
+    system = BASE.replace(policy=rq.ReplicateSmall(2, 3), service=rq.Pareto(1.1, 1), load=0.5)
+    limit = theory.mean_field(system)
+    assert limit.error <= 1e-4
+    with pytest.raises(rq.UnsupportedModel, match="no wasted_work"):
+        _ = limit.wasted_work
+
+
+@pytest.mark.parametrize(
+    ("policy", "same"),
+    [
+        (rq.JTQ(2, 1e12), rq.Random()),
+        (rq.Threshold(1e9, 2), rq.Redundancy(2)),
+        (rq.Threshold(1e-12, 2), rq.RIQ(2)),
+        (rq.Redundancy(2, cancel_delay=1e6), rq.Redundancy(2, cancel="never")),
+        (rq.TimedReplicas(2, 1e6, 1e6), rq.Redundancy(2, cancel="never")),
+    ],
+)
+def test_extreme_times_act_as_their_limits(policy, same):
+    near, far = (theory.mean_field(IDENTICAL.replace(load=0.3, policy=p)) for p in (policy, same))
+    assert near.response_time.mean == pytest.approx(far.response_time.mean, rel=2e-4)
+
+
+def test_wasted_work_in_closed_form_near_load_1():
+    near, nearer = (theory.mean_field(BASE.replace(load=1 - gap)) for gap in (1e-6, 1e-12))
+    assert nearer.wasted_work.mean == pytest.approx(near.wasted_work.mean, rel=1e-4)
+
+
+@pytest.mark.parametrize("service", [rq.Exponential(), rq.Erlang(2)])
+def test_only_cancel_on_start_queues_the_spare_replicas(service):
+    policies = rq.JSW(2), rq.Redundancy(2, cancel="start")
+    one, both = (theory.mean_field(BASE.replace(policy=p, service=service)) for p in policies)
+    assert one.queue_length.mean == pytest.approx(0.7 * one.response_time.mean, rel=2e-4)
+    spare = both.queue_length.mean - one.queue_length.mean
+    assert spare == pytest.approx(0.7 * one.waiting_time.mean, rel=2e-4)
+
+
+def test_low_quantiles_under_a_slowdown():
+    slowdown = rq.Slowdown(rq.Exponential())
+    system = BASE.replace(policy=rq.JSW(2), service=rq.Gamma(0.3), replicas=slowdown, load=1e-6)
+    x = theory.mean_field(system).response_time.quantile(0.1)
+    tail = quad(lambda s: math.exp(-s) * system.service.sf(x / s), 0, 40, points=[x, 1])[0]
+    assert tail == pytest.approx(0.9, abs=1e-3)
+
+
 @pytest.mark.parametrize("scale", [1e-60, 3.7, 1e60])
 def test_the_unit_of_time_does_not_matter(scale):
     def mean(scale, **changes):

@@ -188,6 +188,9 @@ def test_the_simulated_load_lies_between_the_bounds(seed):
                 (IDENTICAL.replace(discipline="ros"), 1),
                 (W_MODEL.replace(discipline="ps", replicas="identical"), 1 / 1.05),
                 (PAIRS.replace(policy=rq.Random(), discipline="srpt"), 1),
+                # The shared jobs leave the bottleneck only slowly after filling.
+                (W_MODEL.replace(discipline="lrf"), 1 / 1.05),
+                (IDENTICAL.replace(servers=4, policy=rq.Hedged(2, 1e-9)), 0.7193815),
             ]
         ),
     ],
@@ -204,8 +207,16 @@ def test_the_search_on_drift_agrees_with_the_saturated_system():
     assert agrees(found, theory.stability(IDENTICAL.replace(servers=4)).exact)
 
 
-def test_a_policy_that_sheds_has_no_limit():
-    system = PAIRS.replace(policy=rq.TimedReplicas(2, 3, 1))
+@pytest.mark.slow
+def test_srpt_lets_cancel_on_start_pass_load_1():
+    system = PAIRS.replace(policy=rq.Redundancy(2, cancel="start"), discipline="srpt")
+    found = rq.max_load(system, seed=5, precision=0.008)
+    assert 1 < found.ci.low < theory.stability(system).upper
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "srpt"])
+def test_a_policy_that_sheds_has_no_limit(discipline):
+    system = PAIRS.replace(policy=rq.TimedReplicas(2, 3, 1), discipline=discipline)
     assert rq.max_load(system).mean == theory.stability(system).upper == math.inf
 
 

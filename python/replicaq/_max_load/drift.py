@@ -16,7 +16,8 @@ from .runs import Budget, LikeServers, Throughput, endless_plan
 
 _HIGHEST_LOAD = 1e9
 _FILLING_LOAD = 1e4
-_SETTLING_STEPS = 16
+_SETTLING_STEPS = 8
+_MOST_SETTLING_STEPS = 128
 # The deepest backlog, in jobs: for each server, and in all.
 _DEPTH_PER_SERVER = 256
 _DEPTH_RANGE = (16_384, 262_144)
@@ -37,18 +38,20 @@ class _Held:
         self._full = system._total_speed / system._mean_size  # the rate at load 1
         self._run = self._start(_FILLING_LOAD * self._full)
         self._target = self._backlog = 0.0
-        while not self._target > 0:
-            self._target = self._backlog = self._advance(depth)
+        self._breadth = 1.0  # the backlog of all classes, over that of the busiest
+        self._fill(depth)
         self._depth = depth
         self._rate: float = like._rate if like else self._full
         # Near the limit, an excess job may add less to this backlog than it did while filling.
         self._dilution: float = like._dilution if like else 1.0
         if like is None:
-            for step in range(_SETTLING_STEPS // 2):
+            for step in range(_SETTLING_STEPS):
                 self._steer(self._step >> max(4 - step, 0), 1 if step < 4 else 0.5)
+        self._settle()
+        if like is None:
             self._calibrate()
-        for _ in range(_SETTLING_STEPS // 2):
-            self._steer(self._step, 0.5)
+            for _ in range(_SETTLING_STEPS):
+                self._steer(self._step, 0.5)
         self.rate, self.error = math.nan, math.inf
         self.extend()
 
@@ -70,25 +73,50 @@ class _Held:
         return Runner(plan).start(self._stream)
 
     def _advance(self, jobs: int) -> float:
-        return float(self._servers.means(self._budget.advance(self._run, jobs)).max())
+        means = self._servers.means(self._budget.advance(self._run, jobs))
+        busiest = float(means.max())
+        self._breadth = float(means.sum()) / busiest if busiest > 0 else 1.0
+        return busiest
+
+    def _fill(self, depth: int) -> None:
+        """Pile up `depth` jobs, and take the backlog that they leave as the target."""
+        while not self._backlog > 0:
+            self._backlog = self._advance(depth)
+        # Hedged replicas join the backlog only after their delay.
+        delay = self._system.policy._dispatch().hedge_delay
+        if delay is not None and delay < self._backlog:
+            self._change_rate(self._full)
+            self._backlog = self._advance(math.ceil(1.1 * delay * self._full) + 64)
+        self._target = self._backlog
+
+    def _change_rate(self, rate: float) -> None:
+        state, self._run = self._run.save(), self._start(rate)
+        self._run.restore(state)
 
     def _at_rate(self, rate: float, jobs: int) -> tuple[float, float]:
         """The growth of the backlog, in excess jobs, and the time that it took."""
         if rate > _HIGHEST_LOAD * self._full:
             raise _Unbounded
-        state, self._run = self._run.save(), self._start(rate)
-        self._run.restore(state)
+        self._change_rate(rate)
         start, before, self._backlog = self._run.now, self._backlog, self._advance(jobs)
         growth = (self._backlog - before) / self._target * self._depth * self._dilution
         return growth, self._run.now - start
 
     def _calibrate(self) -> None:
         """Measure how the drift answers to a fall in the rate."""
-        jobs = 2 * self._step
+        # Few enough that the backlog does not run out, which would hide the answer.
+        jobs = self._step
         (high, long), (low, longer) = (self._at_rate(self._rate * x, jobs) for x in (1, 0.7))
         slope = (high / long - low / longer) / (jobs / long - jobs / longer)
-        if not 0.7 < slope < 1.4:
+        if slope > 1.25 or (slope < 0.8 and self._backlog > self._target / 8):
             self._dilution = 1 / min(max(slope, 1 / 16), 4)
+
+    def _settle(self) -> None:
+        """Steer until the other classes have worked off what filling left them."""
+        for step in range(1, _MOST_SETTLING_STEPS + 1):
+            self._steer(self._step, 0.5)
+            if step >= _SETTLING_STEPS // 2 and self._breadth < 1.01:
+                return
 
     def _steer(self, jobs: int, trust: float) -> tuple[float, float]:
         """Close half the gap to the target. Returns the jobs cleared, and the time."""

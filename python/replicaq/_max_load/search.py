@@ -126,6 +126,6 @@ def _slowdown_index(system: System) -> float:
 
 
 def _sheds(system: System) -> bool:
-    """Whether every replica leaves unless it starts in time, and none is set aside once started."""
-    waits = all(discipline in ("fcfs", "lcfs", "ros") for discipline in system._disciplines)
+    """Whether every replica leaves unless it starts in time, and starting does not come free."""
+    waits = not any(discipline in ("ps", "las", "plcfs") for discipline in system._disciplines)
     return waits and system.policy._dispatch().first_patience < math.inf

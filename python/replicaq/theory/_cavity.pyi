@@ -32,6 +32,7 @@ class Race:
 
 class Cavity:
     weights: tuple[float, float, float]
+    decay: float
     def __init__(
         self, grid: Grid, d: int, needed: int, delay: float, cuts: tuple[float, float], /
     ) -> None: ...

@@ -14,6 +14,7 @@ from ._prediction import counts, law, value
 from ._sizes import subdivide
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_SLOW_CELLS = 80
 
 
 def closed_form(model: Model, load: float) -> dict[str, Estimate] | None:
@@ -41,7 +42,8 @@ def closed_form(model: Model, load: float) -> dict[str, Estimate] | None:
             """(a + (1 − a) exp((d − 1) x))^(−1 / (d − 1)), where log a = `odds`."""
             return np.exp(-np.logaddexp(odds, math.log(-math.expm1(odds)) + (d - 1) * x) / (d - 1))
 
-        edges = _mesh(1 / d, 1.5)
+        # Near load 1, the tail stays flat for a while before it falls.
+        edges = _mesh(1 / d, 1.5, 40 - 2 * math.log(-math.expm1(odds)))
         power = 1 if least_workload else d
         response = _law(lambda x: end(x) ** power, edges, mean)
         workload = _law(lambda x: load * end(x) ** power, edges, mean)
@@ -61,9 +63,10 @@ def closed_form(model: Model, load: float) -> dict[str, Estimate] | None:
     }
 
 
-def _mesh(fast: float, slow: float) -> Floats:
+def _mesh(fast: float, slow: float, span: float = 40) -> Floats:
     """Cells that resolve both scales of decay, up to where the slower has died out."""
-    return np.append(np.arange(0, 40, 0.5) * fast, np.linspace(40 * fast, 40 * slow + fast, 80))
+    later = span * fast + np.linspace(0, 40 * slow, _SLOW_CELLS + 1)
+    return np.append(np.arange(0, span, 0.5) * fast, later)
 
 
 def _nodes(edges: Floats) -> tuple[Floats, Floats]:
@@ -86,8 +89,8 @@ def _wasted(end: Callable[[Floats], Floats], edges: Floats, load: float, d: int)
     """1 − the winner's mean size, which is its end less its start."""
     # A replica that starts at u wins with chance w(u) = ∫ exp(u − s) end(s)^(d−1) ds over s > u,
     # and starts have the density load · d · (end − load · end^d) · end^(d−1).
-    starts, weights = (part.ravel() for part in _nodes(edges[:81]))
-    sizes, shares = (part.ravel() for part in _nodes(edges[:81:2]))
+    starts, weights = (part.ravel() for part in _nodes(edges[:-_SLOW_CELLS]))
+    sizes, shares = (part.ravel() for part in _nodes(edges[:-_SLOW_CELLS:2]))
     wins = end(starts[:, None] + sizes) ** (d - 1) @ (shares * np.exp(-sizes))
     late = end(starts) ** d
     density = load * d * late * (1 - load * end(starts) ** (d - 1))

@@ -44,7 +44,7 @@ def exact(system: System) -> Prediction:
         UnsupportedModel: No formula covers the system.
     """
     load = load_of(check_system(system))
-    if is_random(system) and system.job_types is None:
+    if is_random(system):
         return random_dispatch(system, "exact", _TOLERANCE)
     check_sizes(system, "exact")
     speed = common_speed(system)
@@ -54,7 +54,7 @@ def exact(system: System) -> Prediction:
     memoryless = model.job is None and model.exponential
     in_step = symmetric and d == system.servers and (memoryless or model.own is None)
     obstacles = {
-        "this policy": not (races(system) or is_random(system)),
+        "this policy": not races(system),
         "arrivals other than Poisson": not is_poisson(system),
         "this policy under disciplines other than fcfs": system._disciplines != ("fcfs",),
         "replicas that are not i.i.d. and exponential": not (memoryless or in_step),

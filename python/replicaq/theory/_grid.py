@@ -147,11 +147,14 @@ class Discretized:
         self.heavy = any(sizes.index < math.inf for sizes in model.factors)
         self._edges = grid.edges(grid.cells_to(grid.reach))
         if self.heavy:
-            self.least = self.most = len(self._edges) - 1
+            self.least = self.most = self.soonest = len(self._edges) - 1
         else:
             self.least = int(np.searchsorted(self._edges, grid.reach))
             self.most = grid.cells_to(grid.reach * 2.0**_SPARE_LEVELS)
             self._edges = self._edges[: self.least + 1]
+            # A pass need not go on to a threshold that no workload reaches.
+            largest = math.prod(sizes.reach for sizes in model.factors)
+            self.soonest = min(int(np.searchsorted(self._edges, largest)), self.least)
 
         sizes = model.factors[0]
         small = model.rule == "small"
@@ -232,6 +235,8 @@ class Discretized:
             for weight, table in self.classes:
                 cavity.add_class(table.kernel, weight, *table.jumps)
             cavity.set_race(_cavity.Race.independent, _NONE)
+            if self.workload_index < math.inf:
+                cavity.decay = self.workload_index
         return cavity
 
     def set_share_above(self, above: float) -> None:

@@ -28,7 +28,8 @@ def mean_field(system: System, *, tolerance: float = 1e-4) -> Prediction:
             until it is met.
 
     Returns:
-        The figures of a `Result`, under the same names.
+        The figures of a `Result`, under the same names. `queue_length` is missing where it does
+        not follow from the others, and `wasted_work` if it alone did not converge.
 
     Raises:
         ValueError: The load is at or above the limit, which the message gives.
@@ -36,7 +37,8 @@ def mean_field(system: System, *, tolerance: float = 1e-4) -> Prediction:
         NotConverged: The tolerance was not met on the finest grid.
     """
     load, tolerance = load_of(check_system(system)), check_tolerance(tolerance)
-    if is_random(system) and system._disciplines != ("fcfs",):
+    unlike = system.job_types is not None or common_speed(system) is None
+    if is_random(system) and (unlike or system._disciplines != ("fcfs",)):
         return random_dispatch(system, "mean_field", tolerance)
     model = model_of(system, "mean_field")
     if model.known_limit is not None and load >= model.known_limit:

@@ -24,9 +24,11 @@ from ._prediction import Law, Prediction, value
 from ._sizes import Sizes, subdivide
 from ._solver import NotConverged
 from ._steady import steady_state
+from ._topology import has_type_speeds, speeds_of
 
 # With one replica for each job, the orders by redundancy are first come, first served.
 _IN_ORDER = ("fcfs", "lrf", "mrf")
+_MOST_KINDS = 1000
 
 
 def is_random(system: System) -> bool:
@@ -41,12 +43,14 @@ def random_dispatch(system: System, solver: str, tolerance: float) -> Prediction
     speed, load = common_speed(system), load_of(system)
     if not is_poisson(system):
         raise unsupported(solver, "arrivals other than Poisson")
-    if system.job_types is not None or len(system._disciplines) > 1:
-        raise unsupported(solver, "random dispatch with job_types or mixed disciplines")
+    if len(system._disciplines) > 1 or not isinstance(system._disciplines[0], str):
+        raise unsupported(solver, "random dispatch with Priority or mixed disciplines")
+    if has_type_speeds(system):
+        raise unsupported(solver, "job types with their own speeds")
     check_sizes(system, solver)
-    discipline = str(system._disciplines[0])
-    if speed is None:
-        return _unequal_speeds(system, solver, discipline)
+    discipline = system._disciplines[0]
+    if speed is None or system.job_types is not None:
+        return _unlike_servers(system, solver, discipline)
     if load >= 1:
         raise unstable(load, 1.0)
     model = sizes_of(system, speed)
@@ -54,21 +58,29 @@ def random_dispatch(system: System, solver: str, tolerance: float) -> Prediction
     return Prediction(system, f"M/G/1 under {discipline}", figures)
 
 
-def _unequal_speeds(system: System, solver: str, discipline: str) -> Prediction:
-    assert system.speeds is not None
-    speeds, counts = np.unique(system.speeds, return_counts=True)
-    load, typical = load_of(system), system._total_speed / system.servers
-    if load * typical >= speeds[0]:
-        raise unstable(load, speeds[0] / typical)
-    if len(speeds) > 1000:
-        raise unsupported(solver, "over 1,000 different speeds")
+def _unlike_servers(system: System, solver: str, discipline: str) -> Prediction:
+    """Averages over servers that differ in speed, or in their share of the jobs."""
+    shares = np.full(system.servers, 0.0 if system.job_types else 1 / system.servers)
+    for job_type in system.job_types or ():
+        shares[job_type.servers] += job_type.probability / len(job_type.servers)
+    # A complex number keeps each speed with its share.
+    kinds, counts = np.unique(speeds_of(system) + 1j * shares, return_counts=True)
+    load, relative = load_of(system), kinds.imag / kinds.real * system._total_speed
+    if load * relative.max() >= 1:
+        raise unstable(load, 1 / relative.max())
+    if len(kinds) > _MOST_KINDS:
+        raise unsupported(solver, f"over {_MOST_KINDS:,} kinds of server")
     means: dict[str, float] = {}
-    for speed, count in zip(speeds.tolist(), counts.tolist(), strict=True):
-        figures = _formulas(sizes_of(system, speed), load * typical / speed, discipline, solver)
-        for name, figure in figures.items():
-            means[name] = means.get(name, 0.0) + figure.mean * count / system.servers
+    for kind, count, busy in zip(kinds.tolist(), counts, load * relative, strict=True):
+        if busy == 0:
+            continue
+        for name, figure in _formulas(
+            sizes_of(system, kind.real), busy, discipline, solver
+        ).items():
+            weight = kind.imag if name.endswith("_time") else 1 / system.servers
+            means[name] = means.get(name, 0.0) + figure.mean * weight * count
     averaged: dict[str, Estimate] = {name: value(mean) for name, mean in means.items()}
-    return Prediction(system, f"M/G/1 under {discipline}, at each speed", averaged)
+    return Prediction(system, f"M/G/1 under {discipline}, at each server", averaged)
 
 
 def single_server(

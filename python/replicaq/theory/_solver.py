@@ -96,7 +96,8 @@ class Shot:
 
     def __init__(self, on: Discretized, rate: float, odds: float) -> None:
         self.on, self.busy = on, 1 / (1 + math.exp(-odds))
-        self.masses = on.cavity.march(rate, 1 / (1 + math.exp(odds)), self.busy, on.least, on.most)
+        idle = 1 / (1 + math.exp(odds))
+        self.masses = on.cavity.march(rate, idle, self.busy, on.soonest, on.most)
         self.beyond = on.beyond(self.masses, on.workload_index)
 
     @property

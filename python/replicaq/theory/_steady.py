@@ -26,6 +26,7 @@ from ._solver import (
 )
 
 _LAWS = ("response_time", "waiting_time", "workload")
+_WASTED = 7  # its place among the measures
 _MOST_ATOMS = 4096
 _MANY_CLASSES = 64
 # Only with so few idle servers can a coarse grid have a solution that the model lacks.
@@ -43,6 +44,7 @@ def steady_state(
         # Near the limit, the tail becomes a pure power only later.
         grid = replace(grid, reach=grid.reach / max(1 - load / limit, 1e-6))
     series, coarser, error = Extrapolation(grid.aligned), None, math.inf
+    partial = None
     for on in grids(model, grid):
         shot = shooter.solve(on)
         if limit is None and (shot is None or shot.busy > 1 - _FEW_IDLE):
@@ -52,11 +54,22 @@ def steady_state(
             continue
         laws = Laws(shot)
         best, errors = series.add(_measure(laws, indices, shooter.rate))
-        error = float(np.max(errors / _scales(best)))
-        if error <= tolerance and coarser is not None:
+        relative = errors / _scales(best)
+        error, others = float(relative.max()), float(np.delete(relative, _WASTED).max())
+        if others <= tolerance and coarser is not None:
             figures = _laws(laws, coarser, best, errors, indices)
-            return figures | _shares(model, load, servers, best, errors), error
+            figures |= _shares(model, load, servers, best, errors)
+            if error <= tolerance:
+                return figures, error
+            # Wasted work is a difference of two times, and where they are huge it may never
+            # settle. The other figures then stand without it.
+            del figures["wasted_work"]
+            partial = figures, others
+            if error > 1:
+                break
         coarser = laws
+    if partial is not None:
+        return partial
     raise not_converged("the mean-field solver", error, tolerance, "simulate")
 
 
