@@ -25,7 +25,11 @@ def commands(block):
 
 
 @pytest.mark.unsanitized
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=() if page.parent == ROOT else pytest.mark.slow) for page in PAGES],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
+)
 def test_examples(page, tmp_path):
     script = ["import subprocess"]
     for language, title, block in FENCE.findall(page.read_text(encoding="utf-8")):

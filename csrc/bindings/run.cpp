@@ -10,9 +10,17 @@ namespace replicaq::bindings {
 
 namespace {
 
+std::span<const BinRow> as_rows(const Array<double>& rows) {
+  return {reinterpret_cast<const BinRow*>(rows.data()), rows.nbytes() / sizeof(BinRow)};
+}
+
+py::array_t<double> merged(const Array<double>& rows) {
+  std::vector<BinRow> fewer = merge_rows(as_rows(rows));
+  return move_as<double>(fewer);
+}
+
 py::tuple pooled(const Array<double>& rows, double tick, std::uint32_t laws, double unit) {
-  const std::span all(reinterpret_cast<const BinRow*>(rows.data()), rows.nbytes() / sizeof(BinRow));
-  PooledLaws sums = pool_laws(all, tick, laws, unit);
+  PooledLaws sums = pool_laws(as_rows(rows), tick, laws, unit);
   return py::make_tuple(move_as<double>(sums.low), move_as<double>(sums.high),
                         move_as<double>(sums.weight), move_as<std::int64_t>(sums.starts));
 }
@@ -74,6 +82,7 @@ const char* advance(Run& run, double time, std::uint64_t jobs, double seconds) {
 
 void register_run(py::module_& module) {
   using Unlocked = py::call_guard<py::gil_scoped_release>;
+  module.def("merge_rows", &merged, py::arg("rows"));
   module.def("pool_laws", &pooled, py::arg("rows"), py::arg("tick"), py::arg("laws"),
              py::arg("unit"));
   py::class_<Run>(module, "Run")

@@ -52,6 +52,7 @@ template <class Servers, bool kPlain>
       prefetch(&servers_[server[i * stride + kLookahead / 2]]);
       servers_.prefetch_extra(server[i * stride + kLookahead / 2]);
       prefetch_replica(servers_.joined_last(server[i * stride + kLookahead / 4]));
+      if constexpr (!kFcfs) servers_.prefetch_group(server[i * stride + kLookahead / 4]);
     }
   }
   // First, so that an exception from a custom rule leaves the run as it was.

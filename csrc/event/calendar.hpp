@@ -48,6 +48,7 @@ class Calendar {
     Entry& entry = chunks_[bucket.last][bucket.count++ % kChunk];
     entry.time = time;
     entry.server = server;
+    prefetch(&entry + 4);  // the line that this bucket fills next
     ++in_wheel_;
   }
 

@@ -44,10 +44,19 @@ template <class Servers, bool kPlain>
     prefetch(&live_[sibling(far)]);
     servers_.prefetch_extra(far);
   }
-  prefetch(&servers_[live_[sibling(calendar_.upcoming(4))].server]);
+  const std::uint32_t across = live_[sibling(calendar_.upcoming(4))].server;
+  prefetch(&servers_[across]);
+  if constexpr (!kFcfs) {
+    servers_.prefetch_extra(across);
+    servers_.prefetch_group(calendar_.upcoming(4));
+  }
   if (!prefetches_far_) return;
   const std::uint32_t near = calendar_.upcoming(2);
   const Replica& other = live_[sibling(near)];
+  if constexpr (!kFcfs) {
+    servers_.prefetch_group(other.server);
+    servers_.prefetch_group_head(live_, near);
+  }
   prefetch_replica(other.previous);
   prefetch_replica(other.next);
   prefetch_replica(servers_[other.server].head);

@@ -53,6 +53,14 @@ class RankedServers {
   void prefetch_extra(std::uint32_t s) const {
     if (!suspended_.empty()) prefetch(&suspended_[s]);
   }
+  // The next two links from there: the newest suspended group, and its first replica.
+  void prefetch_group(std::uint32_t s) const {
+    if (suspended_.empty() || suspended_[s].data() == nullptr) return;
+    prefetch(suspended_[s].data() + suspended_[s].size() - static_cast<int>(all_[s].layered));
+  }
+  void prefetch_group_head(const Live& live, std::uint32_t s) const {
+    if (all_[s].layered) prefetch(&live[suspended_[s].back().heap]);
+  }
 
   [[gnu::always_inline]] bool join(Live& live, std::uint32_t r, std::uint32_t replicas,
                                    std::uint32_t type) {

@@ -1,6 +1,8 @@
 #include "measure/pooling.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <map>
 #include <stdexcept>
 #include <utility>
 
@@ -10,6 +12,56 @@ namespace {
 
 constexpr std::uint32_t kQueueLaw = 3;
 constexpr std::uint64_t kZeroBin = kLanes - 1;
+
+// Sums by bin, and is emptied at the cost of the bins that were used.
+class BinSums {
+ public:
+  void add(std::uint64_t bin, double weight) {
+    if (bin >= kIgnoredBin) return;
+    bin = std::max(bin, kZeroBin);
+    table_[bin] += weight;
+    used_[bin / 64] |= std::uint64_t{1} << (bin % 64);
+  }
+
+  void drain(auto visit) {
+    for (std::size_t word = 0; word < used_.size(); ++word) {
+      for (; used_[word] != 0; used_[word] &= used_[word] - 1) {
+        const std::size_t bin = 64 * word + std::countr_zero(used_[word]);
+        visit(bin, std::exchange(table_[bin], 0));
+      }
+    }
+  }
+
+  void drain_into(std::vector<BinRow>& rows, double tick, double law) {
+    drain([&](std::uint64_t bin, double weight) {
+      rows.push_back({tick, law, static_cast<double>(bin), weight});
+    });
+  }
+
+ private:
+  std::vector<double> table_ = std::vector<double>(kBins);
+  std::array<std::uint64_t, kBins / 64> used_{};
+};
+
+// Calls visit(key, sums) for each key_of(row), rising. Rows come in runs of one tick and law.
+void sum_by(std::span<const BinRow> rows, auto key_of, auto visit) {
+  std::map<std::pair<double, double>, std::vector<std::span<const BinRow>>> runs;
+  for (std::size_t first = 0, end = 0; first < rows.size(); first = end) {
+    const BinRow& row = rows[first];
+    if (!(row.tick >= 0 && row.law >= 0)) throw std::invalid_argument("a histogram is damaged");
+    while (end < rows.size() && rows[end].tick == row.tick && rows[end].law == row.law) ++end;
+    runs[key_of(row)].push_back(rows.subspan(first, end - first));
+  }
+  BinSums sums;
+  for (const auto& [key, parts] : runs) {
+    for (const std::span<const BinRow> part : parts) {
+      for (const BinRow& row : part) {
+        sums.add(static_cast<std::uint64_t>(earlier(later(row.bin, 0), kBins)), row.weight);
+      }
+    }
+    visit(key, sums);
+  }
+}
 
 void add_bin(PooledLaws& pooled, bool whole, std::uint64_t bin, double weight, double unit) {
   const auto edge = [](std::uint64_t index) {
@@ -28,13 +80,12 @@ void add_bin(PooledLaws& pooled, bool whole, std::uint64_t bin, double weight, d
 
 std::vector<BinRow> bin_rows(const std::vector<Epoch>& epochs) {
   std::vector<BinRow> rows;
+  BinSums sums;
   for (const Epoch& epoch : epochs) {
     double law = 0;
     const auto add = [&](const Histogram& histogram) {
-      histogram.for_each([&](std::uint64_t bin, double weight) {
-        rows.push_back({epoch.tick, law, static_cast<double>(bin), weight});
-      });
-      ++law;
+      histogram.for_each([&](std::uint64_t bin, double weight) { sums.add(bin, weight); });
+      sums.drain_into(rows, epoch.tick, law++);
     };
     for (const Histogram* each :
          {&epoch.response, &epoch.waiting, &epoch.workload, &epoch.queue_length}) {
@@ -45,38 +96,32 @@ std::vector<BinRow> bin_rows(const std::vector<Epoch>& epochs) {
   return rows;
 }
 
-PooledLaws pool_laws(std::span<const BinRow> rows, double tick, std::uint32_t laws, double unit) {
-  // Rows come in runs of one law, so they are indexed by run.
-  std::vector<std::vector<std::span<const BinRow>>> runs(laws);
-  for (std::size_t first = 0, end = 0; first < rows.size(); first = end) {
-    const double law = rows[first].law;
-    if (!(law >= 0 && law < laws)) throw std::invalid_argument("a histogram is damaged");
-    while (end < rows.size() && rows[end].law == law) ++end;
-    runs[static_cast<std::size_t>(law)].push_back(rows.subspan(first, end - first));
-  }
+std::vector<BinRow> merge_rows(std::span<const BinRow> rows) {
+  std::vector<BinRow> merged;
+  sum_by(
+      rows, [](const BinRow& row) { return std::pair(row.tick, row.law); },
+      [&](auto key, BinSums& sums) { sums.drain_into(merged, key.first, key.second); });
+  return merged;
+}
 
+PooledLaws pool_laws(std::span<const BinRow> rows, double tick, std::uint32_t laws, double unit) {
   PooledLaws pooled;
-  std::vector<double> table(kBins);
-  std::array<std::uint64_t, kBins / 64> used{};
-  for (std::uint32_t law = 0; law < laws; ++law) {
-    pooled.starts.push_back(std::ssize(pooled.weight));
-    if (runs[law].empty()) continue;
-    for (const std::span<const BinRow> run : runs[law]) {
-      for (const BinRow& row : run) {
-        if (!(row.tick >= tick && row.bin < kIgnoredBin)) continue;
-        const auto bin = static_cast<std::size_t>(later(row.bin, kZeroBin));
-        table[bin] += row.weight;
-        used[bin / 64] |= std::uint64_t{1} << (bin % 64);
-      }
+  const auto start_up_to = [&](double law) {
+    while (static_cast<double>(pooled.starts.size()) <= earlier(law, laws)) {
+      pooled.starts.push_back(std::ssize(pooled.weight));
     }
-    for (std::size_t word = 0; word < used.size(); ++word) {
-      for (; used[word] != 0; used[word] &= used[word] - 1) {
-        const std::size_t bin = 64 * word + std::countr_zero(used[word]);
-        add_bin(pooled, law == kQueueLaw, bin, std::exchange(table[bin], 0), unit);
-      }
-    }
-  }
-  pooled.starts.push_back(std::ssize(pooled.weight));
+  };
+  sum_by(
+      rows, [=](const BinRow& row) { return std::pair(row.law, row.tick < tick ? 0.0 : 1.0); },
+      [&](auto key, BinSums& sums) {
+        const double law = key.first;
+        const bool measured = key.second > 0;
+        start_up_to(law);
+        sums.drain([&](std::uint64_t bin, double weight) {
+          if (measured) add_bin(pooled, law == kQueueLaw, bin, weight, unit);
+        });
+      });
+  start_up_to(laws);
   return pooled;
 }
 

@@ -15,6 +15,8 @@ struct BinRow {
 };
 
 std::vector<BinRow> bin_rows(const std::vector<Epoch>& epochs);
+// One row for each tick, law and bin.
+std::vector<BinRow> merge_rows(std::span<const BinRow> rows);
 
 // The bins of law k are at [starts[k], starts[k + 1]), rising. low == high is an atom.
 struct PooledLaws {

@@ -27,22 +27,32 @@ class Census {
     carry_over(next);
   }
 
-  // Forgets the replicas that leave by `time`. The rest go into a heap, so that a long queue is
-  // not read again at each count.
+  // Forgets the replicas that leave by `time`. The rest are read again at the next count, unless
+  // they far outnumber the new ones; then a heap is cheaper.
   void carry_over(double time) {
-    for (const Stay& stay : fresh_) {
-      if (stay.leave <= time) continue;
-      lasting_.push_back(stay);
-      std::ranges::push_heap(lasting_, std::greater(), &Stay::leave);
-      ++lasting_counts_[stay.server];
+    const std::size_t added = fresh_.size() - carried_;
+    carried_ = 0;
+    for (const Stay stay : fresh_) {
+      fresh_[carried_] = stay;
+      carried_ += static_cast<int>(stay.leave > time);
     }
-    fresh_.clear();
+    fresh_.resize(carried_);
+    if (carried_ > kMostReadings * added) {
+      for (const Stay& stay : fresh_) {
+        lasting_.push_back(stay);
+        std::ranges::push_heap(lasting_, std::greater(), &Stay::leave);
+        ++lasting_counts_[stay.server];
+      }
+      fresh_.clear();
+      carried_ = 0;
+    }
     forget(time);
   }
 
-  void serialize(Archive& archive) { archive(fresh_, lasting_, lasting_counts_); }
+  void serialize(Archive& archive) { archive(fresh_, carried_, lasting_, lasting_counts_); }
 
  private:
+  static constexpr std::size_t kMostReadings = 32;
   struct Stay {
     double leave;
     std::uint64_t server;
@@ -57,6 +67,7 @@ class Census {
   }
 
   std::vector<Stay> fresh_, lasting_;
+  std::uint64_t carried_ = 0;  // of fresh_, from before the last count
   std::vector<std::uint32_t> lasting_counts_;
 };
 

@@ -14,8 +14,7 @@ _FIRST_QUANTILES = (math.nan, 12.7062047, 4.3026527, 3.1824463, 2.7764451, 2.570
 _MOST_WAVES = 24
 # The models of a series: its correlation time over its length, and the share of white noise.
 _MEMORY, _WHITE = (
-    grid.reshape(-1, 1)
-    for grid in np.meshgrid(np.geomspace(0.001, 2, 16), [0, 0.02, 0.1, 0.3, 0.9])
+    grid.reshape(-1, 1) for grid in np.meshgrid(np.geomspace(0.001, 2, 16), [0, 0.02, 0.1, 0.3])
 )
 
 
@@ -81,9 +80,10 @@ def series_intervals(
         least = squares.min(axis=0)
         guess = _MEMORY / min(max(memory, 0.001), 1)
         weight = np.exp(log_ratios - freedom / 2 * np.log(squares / least))
-        weight /= guess**1.5 + guess**-2
+        weight /= guess**1.25 + guess**-2
         variance = (weight * squares).sum(axis=0) / (freedom * weight.sum(axis=0))
         half_width = np.sqrt(np.where(least == 0, 0, variance)) * student_quantile(freedom)
-    # numpy's exp and log differ in their last bits between processors, and a seed's run must not.
-    fraction, exponent = np.frexp(half_width)
-    return ratio, np.ldexp(np.rint(fraction * 2**16), exponent - 16)
+        # numpy's exp and log differ in their last bits between processors, and a result must not.
+        scale = np.where(ratio == 0, 1, ratio)
+        fraction, exponent = np.frexp(half_width / scale)
+        return ratio, np.ldexp(np.rint(fraction * 2**12), exponent - 12) * scale

@@ -12,10 +12,9 @@ from .._checks import Floats
 from .figures import Histogram
 from .plan import Plan
 from .series import Series
-from .tally import AREA_CARRY, BUSY_CARRY, TICK, Tally
+from .tally import AREA_CARRY, BUSY_CARRY, Tally
 
-_BINS = 128 * 128  # as in csrc/simd/kernels.hpp
-_MOST_ROWS = 2**19
+_MOST_ROWS = 2**17
 RESPONSE_LAW, WAITING_LAW, WORKLOAD_LAW, QUEUE_LAW, FIRST_TYPE_LAW = range(5)
 _NOTHING = np.empty(0)
 NO_HISTOGRAM = Histogram(_NOTHING, _NOTHING, _NOTHING)
@@ -43,7 +42,8 @@ class Pool:
         self._histograms.append(tally.histograms)
         self._rows += len(tally.histograms)
         if self._rows > _MOST_ROWS + 2 * len(self._histograms[0]):
-            self._compact()
+            self._histograms = [_core.merge_rows(np.concatenate(self._histograms)).reshape(-1, 4)]
+            self._rows = len(self._histograms[0])
         carries = tally.marks[:, BUSY_CARRY : AREA_CARRY + 1]
         corrections, busy = carries[-1] - carries, tally.server_busy[-1] - tally.server_busy
         low, high = math.inf, 0.0
@@ -69,17 +69,6 @@ class Pool:
         """From `tick` on: what to add to the batches' busy time and area, the least and greatest
         response times, and each server's busy time."""
         return self._after.get(tick) or self._after[math.inf]
-
-    def _compact(self) -> None:
-        rows = np.concatenate(self._histograms)
-        ticks, epoch = np.unique(rows[:, TICK], return_inverse=True)
-        laws = FIRST_TYPE_LAW + self._types
-        every = ((epoch * laws + rows[:, 1]) * _BINS + rows[:, 2]).astype(np.int64)
-        keys, index = np.unique(every, return_inverse=True)
-        weights = np.bincount(index, rows[:, 3])
-        law, bins = np.divmod(keys, _BINS)
-        self._histograms = [np.column_stack([ticks[law // laws], law % laws, bins, weights])]
-        self._rows = len(keys)
 
     def histograms(self, tick: float) -> list[Histogram]:
         """The law of each quantity from `tick` on, in the order of the constants above."""

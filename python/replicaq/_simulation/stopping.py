@@ -11,7 +11,7 @@ from . import cautions
 from .plan import Plan
 from .series import Series, estimate_ratios
 from .steady_state import Course, grows_linearly, read_course
-from .tally import COLUMNS, RESPONSE, SERVED, Tally
+from .tally import AREA, COLUMNS, DURATION, RESPONSE, SERVED, Tally
 
 _FIRST_SERVICES = 100
 _FIRST_JOBS = 20_000
@@ -65,10 +65,15 @@ class PrecisionRule:
             return "capped"
         if cautions.surely_overloaded(self._plan):
             return "overloaded"
-        telling = sum(run.arrivals for run in runs) > 10**6 and self._span > self._slow_scale()
-        growing = telling and grows_linearly(self._peek(runs).total)
-        self._growing = self._growing + 1 if growing else 0
-        return "overloaded" if self._growing == 3 else ""
+        slow_scale, batches = self._slow_scale(), self._peek(runs).total
+        if self._span <= slow_scale or not grows_linearly(batches):
+            self._growing = 0
+            return ""
+        self._growing += sum(run.arrivals for run in runs) > 10**6
+        # Even at the limit, workloads grow only as the root of the time.
+        workload = batches[:, AREA].sum() / batches[:, DURATION].sum() / self._plan.system.servers
+        runaway = workload > max(self._plan.candidates, 1) * math.sqrt(self._span * slow_scale) / 2
+        return "overloaded" if runaway or self._growing == 3 else ""
 
     def looks_done(self, runs: Sequence[_core.Run]) -> bool:
         """Whether the batches so far are enough. It also sets the time of the next look."""
@@ -78,7 +83,8 @@ class PrecisionRule:
         done = self._was_precise and settled and not error > self._target
         self._was_precise |= settled and course.memory <= _SHORT_MEMORY and not error > self._target
         growth = 1.1 * (error / self._target) ** 2 if settled and error < math.inf else 2.0
-        self._span *= min(max(growth, 1.4), 2.0 if self._growing else 4.0)
+        # In coarse steps, so that rounding in the error cannot change the run.
+        self._span *= math.ceil(8 * min(max(growth, 1.3), 2.0)) / 8
         return done
 
     def confirms(self, tallies: Sequence[Tally]) -> bool:

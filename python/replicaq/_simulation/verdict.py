@@ -27,7 +27,7 @@ def judge(
     served = float(pool.series.total[course.cut :, SERVED].sum())
     if tail := cautions.heavy_tail(plan):
         warnings.append(f"{tail}.")
-    elif not reason and served < (wanted := cautions.jobs_for_tail(plan)):
+    elif course.trouble != "drift" and served < (wanted := cautions.jobs_for_tail(plan)):
         warnings.append(
             f"The sizes have so heavy a tail that {served:,.0f} jobs hold too few long ones, and "
             f"the interval cannot be trusted; run {wanted:.1g} jobs or more, or compare quantiles."

@@ -1,0 +1,83 @@
+"""`replicaq run`, and how a result is shown."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+import replicaq as rq
+from replicaq._cli import main
+
+SYSTEM = rq.System(servers=100, load=0.7, policy=rq.Redundancy(2), service=rq.Erlang(2))
+FLAGS = "run --servers 100 --load 0.7 --policy redundancy(2) --service ERLANG(2) --seed 1"
+
+
+def run(line):
+    return CliRunner().invoke(main, line.split())
+
+
+def test_json_has_the_numbers_of_the_library():
+    values = json.loads(run(f"{FLAGS} --horizon 2e3 --json").stdout)
+    result = rq.simulate(SYSTEM, horizon=2_000, seed=1)
+    assert values["response_time"]["mean"] == result.response_time.mean
+    assert values["utilization"]["ci"] == list(result.utilization.ci)
+    assert (values["system"], values["seed"], values["stationary"]) == (repr(SYSTEM), 1, True)
+
+
+def test_the_table_is_that_of_the_library():
+    result = rq.simulate(SYSTEM, seed=1)
+    assert run(FLAGS).stdout == f"{result}\n"
+    assert len(str(result).splitlines()) < 15
+    assert "<td>response time</td>" in result._repr_html_()
+
+
+def test_warnings_go_to_stderr():
+    done = run(f"{FLAGS} --jobs 1 --json")
+    assert done.exit_code == 0
+    assert "too short" in done.stderr
+    assert json.loads(done.stdout, parse_constant=pytest.fail)["stationary"] is False
+
+
+def test_a_trace(tmp_path):
+    path = tmp_path / "jobs.csv"
+    path.write_text("when,work\n2023-11-16 18:17:03.5,2\n2023-11-16 18:17:04.5,2\n")
+    done = run(f"run --servers 1 --trace {path} --time when --size work --json")
+    assert json.loads(done.stdout)["response_time"]["mean"] == 2.5
+    assert "work" in run(f"run --servers 1 --trace {path} --time when --size wrok").stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run --servers 1 --load 0.5 --policy JSQ(2)", "d=2 is above servers=1"),
+        ("run --servers 9 --load 0.5 --policy Redundncy(2)", "Redundancy"),
+        ("run --servers 9 --load nan", "load=nan"),
+        ("run --servers 9 --load 0,7", "0.7"),
+        ("run --servers 9 --load 0.5 --arrival-rate 1", "both"),
+        ("run --servers 1e9 --load 0.5", "limit"),
+        ("run --servers 9 --trace missing.csv", "missing.csv"),
+        ("run --severs 9", "--servers"),
+        ("run", "--servers"),
+        ("rnu", "run"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(line, message):
+    done = run(line)
+    assert (done.exit_code, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert message in done.stderr
+
+
+def test_version_and_help():
+    assert rq.__version__ in run("--version").stdout
+    assert "replicaq run --servers 10000" in run("run --help").stdout
+
+
+@pytest.mark.unsanitized
+def test_a_run_imports_no_heavy_library():
+    code = (
+        "import sys, replicaq as rq; rq.simulate(rq.System(servers=9, load=0.1));"
+        "print(*{'scipy', 'pandas', 'click', 'tqdm', 'matplotlib'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "\n"
