@@ -96,7 +96,7 @@ def test_moments_follow_from_the_tail(law):
 
 @pytest.mark.parametrize("law", CONTINUOUS + [law for law, _ in ATOMIC], ids=repr)
 def test_a_law_is_a_value(law):
-    assert eval(repr(law), vars(rq) | {"scipy": scipy}) == law
+    assert as_law("law", eval(repr(law), vars(rq) | {"scipy": scipy})) == law
     assert pickle.loads(pickle.dumps(law)) == law
     assert (law.sf(-1), law.sf(math.inf)) == (1, 0)
 

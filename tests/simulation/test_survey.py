@@ -24,13 +24,14 @@ pytestmark = [
     ],
 )
 def test_identical_replicas(discipline, d, load, stable):
-    system = rq.System(
-        servers=5, load=load, policy=rq.Redundancy(d), replicas="identical", discipline=discipline
-    )
-    result = rq.simulate(system, horizon=100_000, snapshots=[50_000, 100_000], seed=1)
-    halfway, end = result.snapshots.queue_length[0].mean(axis=1)
-    assert result.stationary == stable
-    assert end < 500 if stable else end > 1.5 * halfway > 1_000
+    # From a backlog: just above its limit, PS can stay near empty for a very long time.
+    rng, backlog, jobs = np.random.default_rng(1), 2_000, 400_000
+    times = np.append(np.zeros(backlog), np.cumsum(rng.exponential(1 / (5 * load), jobs)))
+    trace = rq.Trace(times, rng.exponential(1, backlog + jobs))
+    system = rq.System(servers=5, policy=rq.Redundancy(d), discipline=discipline)
+    result = rq.simulate(system, trace=trace, snapshots=[0, times[-1] / 2, times[-1]], seed=1)
+    start, halfway, end = result.snapshots.queue_length[0].mean(axis=1)
+    assert end < start / 2 if stable else end > 1.2 * halfway > 1.5 * start
 
 
 def test_priorities_starve_the_third_type():

@@ -34,6 +34,14 @@ def check_reachable(plan: Plan, name: str, time: float) -> None:
         )
 
 
+def extra_time(plan: Plan, horizon: float) -> float:
+    """How long arrivals may go on after the horizon, while measured jobs are still there."""
+    load = plan.rate * plan.service_time / plan.system.servers if plan.trace is None else 1.0
+    # Far above load 1, a thousand services would bring more jobs than any run is worth.
+    services = 1000 / max(load, 1) / max(load / 100, 1)
+    return max(horizon - plan.origin, services * plan.service_time)
+
+
 def sampled_servers(plan: Plan) -> int:
     """How many servers the laws of workload and queue length are sampled at."""
     system = plan.system

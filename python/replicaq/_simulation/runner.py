@@ -67,7 +67,7 @@ class Runner:
 
     def finish(self, run: _core.Run, ending: str = "") -> Tally:
         """Make now the horizon, and follow the measured jobs out. This uses the run up."""
-        extra = max(run.now - self._plan.origin, 1000 * self._plan.service_time)
+        extra = limits.extra_time(self._plan, run.now)
         while not run.finish(extra, _SLICE):
             self._pause()
         return take_tally(self._plan, run, ending)
