@@ -18,3 +18,31 @@ markdown_extensions:
   - tables
 validation:
   anchors: warn
+nav:
+  - index.md
+  - tutorial.md
+  - Guides:
+      - guides/traces.md
+      - guides/stability.md
+      - guides/independence.md
+      - guides/inside.md
+      - guides/clusters.md
+      - guides/plots.md
+      - guides/papers.md
+      - guides/parallelqueue.md
+      - guides/from-parallelqueue.md
+      - guides/policies.md
+  - Reference:
+      - reference/model.md
+      - reference/simulation.md
+      - reference/theory.md
+      - reference/independence.md
+      - reference/plot.md
+      - reference/limits.md
+  - Background:
+      - background/models.md
+      - background/theory.md
+      - background/statistics.md
+      - background/architecture.md
+      - background/formats.md
+      - background/benchmarks.md
