@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .._model.system import System
+from . import _differential
 from ._closed_forms import closed_form
 from ._model import (
     check_sizes,
@@ -17,6 +18,9 @@ from ._shortest_queue import shortest_queue
 from ._single_server import is_random, random_dispatch
 from ._solver import check_tolerance, largest_load
 from ._steady import steady_state
+
+# Down to this tolerance, the grid is quicker than differential equations.
+_TIGHT = 1e-7
 
 
 def mean_field(system: System, *, tolerance: float = 1e-4) -> Prediction:
@@ -47,6 +51,10 @@ def mean_field(system: System, *, tolerance: float = 1e-4) -> Prediction:
         return Prediction(system, "Mean field by balance equations", shortest_queue(model, load))
     if (figures := closed_form(model, load)) is not None:
         return Prediction(system, "Mean field in closed form", figures)
+    if tolerance < _TIGHT and _differential.covers(model):
+        busy = steady_state(model, load, system.servers, 1e-4)[0]["utilization"].mean
+        if solved := _differential.steady_state(model, load, system.servers, busy, tolerance):
+            return Prediction(system, "Mean field by differential equations", *solved)
     figures, error = steady_state(model, load, system.servers, tolerance)
     return Prediction(system, "Mean field by the cavity solver", figures, error)
 

@@ -21,10 +21,7 @@ _POINTS = 1024
 
 def shortest_queue(model: Model, load: float) -> dict[str, Estimate]:
     """The figures of JSQ(d)."""
-    form = phase_type(model.factors[0].law) if len(model.factors) == 1 else None
-    if form is None:
-        raise unsupported("mean_field", "JSQ with sizes that are not of phase type")
-    alpha, matrix = form[0], form[1] * model.factors[0].law.mean
+    alpha, matrix = _phases(model)
     states, rates = _lengths(alpha, matrix, load, model.d)
 
     # Time runs down a chain of states (jobs left, phase), from (1, ·) to absorption.
@@ -54,6 +51,23 @@ def shortest_queue(model: Model, load: float) -> dict[str, Estimate]:
         "utilization": value(load),
         "wasted_work": value(0),
     }
+
+
+def _phases(model: Model) -> tuple[Floats, Floats]:
+    """The start law and subgenerator of a replica's size, scaled to mean 1."""
+    for sizes in model.factors:
+        if (form := phase_type(sizes.law)) is None:
+            continue
+        alpha, matrix = form[0], form[1] * sizes.law.mean
+        if len(model.factors) == 1:
+            return alpha, matrix
+        # Times a factor with a few values, it is a mixture of phase-type laws.
+        other = model.factors[1] if sizes is model.factors[0] else model.factors[0]
+        if other.has_few_values(_MOST_STATES // 3 // len(alpha)) and other.law.sf(0.0) > 1 - 1e-12:
+            values, masses = other.atoms
+            speeds = np.diag(values @ masses / values)
+            return np.outer(masses, alpha).ravel(), np.asarray(np.kron(speeds, matrix), np.float64)
+    raise unsupported("mean_field", "JSQ with sizes that are not of phase type")
 
 
 def _lengths(alpha: Floats, matrix: Floats, load: float, d: int) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from ._sizes import subdivide
 _MOST_WORK = 4e9
 _MOST_WINDOW = 2**14
 # The idle share that stands for 0 at the largest load, as log(busy / idle).
-_NEARLY_FULL = 18.0
+NEARLY_FULL = 18.0
 
 
 class NotConverged(RuntimeError):
@@ -119,7 +119,7 @@ class Shooter:
             self.root = Root(load / 2, 0.0, load)
         else:
             racing = model.rule in ("race", "small") and model.cuts[0] == math.inf
-            self.root = Root(self.odds, -700.0, _NEARLY_FULL if racing else 700.0, 0.999)
+            self.root = Root(self.odds, -700.0, NEARLY_FULL if racing else 700.0, 0.999)
 
     def solve(self, on: Discretized) -> Shot | None:
         shot = None
@@ -200,7 +200,7 @@ def largest_load(model: Model, tolerance: float) -> float:
     for on in grids(model, grid):
 
         def shortfall(log_rate: float, on: Discretized = on) -> float:
-            return -Shot(on, math.exp(log_rate), _NEARLY_FULL).residual
+            return -Shot(on, math.exp(log_rate), NEARLY_FULL).residual
 
         if not root.find(shortfall, 1e-9):
             series = Extrapolation(grid.aligned)

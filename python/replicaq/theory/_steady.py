@@ -25,7 +25,7 @@ from ._solver import (
     not_converged,
 )
 
-_LAWS = ("response_time", "waiting_time", "workload")
+LAWS = ("response_time", "waiting_time", "workload")
 _WASTED = 7  # its place among the measures
 _MOST_ATOMS = 4096
 _MANY_CLASSES = 64
@@ -54,11 +54,11 @@ def steady_state(
             continue
         laws = Laws(shot)
         best, errors = series.add(_measure(laws, indices, shooter.rate))
-        relative = errors / _scales(best)
+        relative = errors / scales(best)
         error, others = float(relative.max()), float(np.delete(relative, _WASTED).max())
         if others <= tolerance and coarser is not None:
             figures = _laws(laws, coarser, best, errors, indices)
-            figures |= _shares(model, load, servers, best, errors)
+            figures |= shares(model, load, servers, best, errors)
             if error <= tolerance:
                 return figures, error
             # Wasted work is a difference of two times, and where they are huge it may never
@@ -87,18 +87,18 @@ def _measure(laws: Laws, indices: dict[str, float], rate: float) -> Floats:
     """Two moments of each law, then the busy, wasted and lost shares."""
     view, busy = Averages(laws.edges), laws.workload[0]
     tails = (laws.response(view), view.of(laws.waiting), view.of(laws.workload))
-    moments = [laws.moments(tail, indices[name]) for name, tail in zip(_LAWS, tails, strict=True)]
+    moments = [laws.moments(tail, indices[name]) for name, tail in zip(LAWS, tails, strict=True)]
     return np.append(moments, [busy, 1 - rate * laws.useful_work() / busy, laws.loss])
 
 
-def _scales(values: Floats) -> Floats:
+def scales(values: Floats) -> Floats:
     """What each error is measured against: the value, unless it is negligible."""
-    scales = np.abs(values) + 1e-300
-    scales[2:4] = np.maximum(scales[2:4], 0.01 * scales[0:2])
-    scales[7:] = np.maximum(scales[7:], [0.1, 0.001])
+    sizes = np.abs(values) + 1e-300
+    sizes[2:4] = np.maximum(sizes[2:4], 0.01 * sizes[0:2])
+    sizes[7:] = np.maximum(sizes[7:], [0.1, 0.001])
     # Second moments weigh the coarse end of the grid, and are allowed a larger error.
-    scales[1:6:2] *= 10
-    return scales
+    sizes[1:6:2] *= 10
+    return sizes
 
 
 def _laws(
@@ -106,7 +106,7 @@ def _laws(
 ) -> dict[str, Estimate]:
     unit = fine.model.unit
     figures: dict[str, Estimate] = {}
-    for i, name in enumerate(_LAWS):
+    for i, name in enumerate(LAWS):
         index, table = indices[name], functools.partial(_tabulated, name, fine, coarse)
         mean = best[2 * i] * unit if index > 1 + 1e-9 else math.inf
         second = best[2 * i + 1] * unit * unit if index > 2 + 1e-9 else math.inf
@@ -156,7 +156,7 @@ def _with_atoms(x: Floats, laws: Laws) -> tuple[Floats, Floats]:
     return points[order], probes[order]
 
 
-def _shares(
+def shares(
     model: Model, load: float, servers: int, best: Floats, errors: Floats
 ) -> dict[str, Estimate]:
     rate, (busy, wasted, loss) = load / model.mean, np.clip(best[6:], 0, 1)
@@ -182,6 +182,6 @@ def _shares(
         figure, copies, extra = 1, model.d if model.queued else 1, model.mean
     else:
         figure, copies, extra = 0, model.d, 0.0
-    stay = best[2 * figure] if indices[_LAWS[figure]] > 1 + 1e-9 else math.inf
+    stay = best[2 * figure] if indices[LAWS[figure]] > 1 + 1e-9 else math.inf
     error = rate * copies * errors[2 * figure]
     return figures | {"queue_length": value(rate * (copies * stay + extra), error)}
