@@ -34,19 +34,28 @@ LAWS = [rq.Erlang(2), rq.Discrete([0, 0.5, 2], [0.1, 0.5, 0.4]), rq.BoundedParet
 REPLICAS = ["iid", "identical", rq.Slowdown(rq.Uniform(0.25, 1.75))]
 
 
+def half_width(figure):
+    return (figure.ci.high - figure.ci.low) / 2
+
+
 def check(system, horizon):
     limit = theory.mean_field(system)
-    result = rq.simulate(system, horizon=horizon, warmup=horizon / 3, seed=1)
+    # Long enough for the interval to show a bias of 2%.
+    for longer in (1, 3, 9):
+        result = rq.simulate(system, horizon=longer * horizon, warmup=horizon / 3, seed=1)
+        if half_width(result.response_time) < 0.006 * limit.response_time.mean:
+            break
+    else:
+        pytest.fail("the simulation is too noisy to compare")
     for name in ("response_time", "waiting_time", "workload", "queue_length", "utilization"):
         if hasattr(limit, name):
             ours, theirs = getattr(limit, name), getattr(result, name)
-            allowed = 2.5 * (theirs.ci.high - theirs.mean) + FINITE * ours.mean
+            allowed = 2.5 * half_width(theirs) + FINITE * ours.mean
             assert abs(ours.mean - theirs.mean) <= allowed, name
     for name in ("wasted_work", "loss_probability"):
         ours, theirs = getattr(limit, name), getattr(result, name)
-        assert abs(ours.mean - theirs.mean) <= 2.5 * (theirs.ci.high - theirs.mean) + 2e-4, name
+        assert abs(ours.mean - theirs.mean) <= 2.5 * half_width(theirs) + 2e-4, name
     ours, theirs = limit.response_time, result.response_time
-    assert theirs.ci.high - theirs.mean < 0.008 * ours.mean
     # The simulator's quantiles are within 1% of its sample's, and those have errors of their own.
     assert ours.quantile(0.99) == pytest.approx(theirs.quantile(0.99), rel=0.02)
     assert ours.var == pytest.approx(theirs.var, rel=0.04)
@@ -72,10 +81,13 @@ def test_steady_state(system):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "replicas", ["iid", "identical", rq.Slowdown(rq.Discrete([0.75, 2], [0.8, 0.2]))], ids=str
+)
 @pytest.mark.parametrize("service", [rq.Exponential(2), rq.Erlang(3), rq.HyperExponential(2)])
-def test_shortest_queue(service):
+def test_shortest_queue(service, replicas):
     system = rq.System(servers=SERVERS, load=0.7, policy=rq.JSQ(2), service=service)
-    check(system, horizon=400 * service.mean)
+    check(system.replace(replicas=replicas), horizon=300 * service.mean)
 
 
 @pytest.mark.parametrize(
@@ -113,9 +125,7 @@ def test_single_server_disciplines_with_atoms(discipline):
     ours, theirs = theory.exact(system), rq.simulate(system, jobs=1e6, seed=3)
     for name in ("response_time", "waiting_time"):
         figure = getattr(theirs, name)
-        assert (
-            abs(getattr(ours, name).mean - figure.mean) <= 2 * (figure.ci.high - figure.mean) + 1e-9
-        )
+        assert abs(getattr(ours, name).mean - figure.mean) <= 2 * half_width(figure) + 1e-9
     if hasattr(ours.response_time, "var"):
         assert ours.response_time.var == pytest.approx(theirs.response_time.var, rel=0.08)
 
@@ -139,7 +149,7 @@ def test_product_form(d, types):
     ours, theirs = theory.exact(system), rq.simulate(system, jobs=1e6, seed=4)
     for name in ("response_time", "queue_length"):
         figure = getattr(theirs, name)
-        assert abs(getattr(ours, name).mean - figure.mean) <= 2 * (figure.ci.high - figure.mean)
+        assert abs(getattr(ours, name).mean - figure.mean) <= 2 * half_width(figure)
 
 
 @pytest.mark.parametrize("discipline", ["fcfs", "ps"])
@@ -151,7 +161,7 @@ def test_random_dispatch_over_unlike_servers(discipline):
     ours, theirs = theory.exact(system), rq.simulate(system, jobs=1e6, seed=5)
     for name in ("response_time", "queue_length", "utilization"):
         figure = getattr(theirs, name)
-        assert abs(getattr(ours, name).mean - figure.mean) <= 2 * (figure.ci.high - figure.mean)
+        assert abs(getattr(ours, name).mean - figure.mean) <= 2 * half_width(figure)
 
 
 @pytest.mark.slow
@@ -168,5 +178,5 @@ def test_random_dispatch_over_unlike_servers(discipline):
 def test_largest_load(changes):
     system = rq.System(servers=SERVERS, policy=rq.Redundancy(2)).replace(**changes)
     found = rq.max_load(system, seed=6)
-    allowed = 2 * (found.ci.high - found.mean) + FINITE * found.mean
+    allowed = 2 * half_width(found) + FINITE * found.mean
     assert theory.max_load(system) == pytest.approx(found.mean, abs=allowed)

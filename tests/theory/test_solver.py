@@ -57,6 +57,25 @@ def test_solver_and_closed_forms_agree(policy, load):
         assert solved[name].quantile(levels) == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("service", "replicas", "d"),
+    [
+        (rq.HyperExponential(2, 30), "identical", 2),
+        (rq.PhaseType([0.6, 0.4], [[-3, 1], [0.2, -0.7]]), "iid", 3),
+    ],
+)
+def test_the_grid_and_the_differential_equations_agree(service, replicas, d):
+    system = BASE.replace(policy=rq.Redundancy(d), service=service, replicas=replicas)
+    grid, equations = (theory.mean_field(system, tolerance=each) for each in (1e-6, 1e-8))
+    assert ("cavity" in grid.method, "differential" in equations.method) == (True, True)
+    for name in ("response_time", "waiting_time", "workload"):
+        ours, theirs = getattr(grid, name), getattr(equations, name)
+        assert (ours.mean, ours.var) == pytest.approx((theirs.mean, theirs.var), rel=1e-5)
+        assert ours.quantile([0.9, 0.999]) == pytest.approx(theirs.quantile([0.9, 0.999]), rel=1e-4)
+    for name in ("queue_length", "utilization", "wasted_work"):
+        assert getattr(grid, name).mean == pytest.approx(getattr(equations, name).mean, rel=1e-6)
+
+
 def test_response_law_of_iid_exponential_replicas():
     x = np.array([0.05, 0.5, 2, 5])
     tail = theory.mean_field(BASE.replace(policy=rq.Redundancy(3))).response_time.sf(x)
@@ -253,7 +272,7 @@ def test_bad_arguments_are_named():
 def test_no_number_without_convergence(monkeypatch):
     monkeypatch.setattr("replicaq.theory._solver._MOST_WINDOW", 256)
     with pytest.raises(theory.NotConverged, match="tolerance=1e-09"):
-        theory.mean_field(IDENTICAL, tolerance=1e-9)
+        theory.mean_field(IDENTICAL.replace(service=rq.Gamma(0.5)), tolerance=1e-9)
 
 
 def test_a_missing_figure_says_so():
