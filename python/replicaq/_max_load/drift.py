@@ -158,7 +158,8 @@ def _over_depths(
 
     while not differ():
         yield deep.rate, deep.error
-        if not shallow.error <= 1.5 * precision * shallow.rate:
+        # A bias too small for the shallow run to show must also be small beside the interval.
+        if not shallow.error <= min(1.5 * precision * shallow.rate, 2 * deep.error):
             shallow.extend()
         elif not deep.error <= precision * deep.rate:
             deep.extend()
