@@ -48,10 +48,8 @@ def check(system, horizon):
     else:
         pytest.fail("the simulation is too noisy to compare")
     for name in ("response_time", "waiting_time", "workload", "queue_length", "utilization"):
-        if hasattr(limit, name):
-            ours, theirs = getattr(limit, name), getattr(result, name)
-            allowed = 2.5 * half_width(theirs) + FINITE * ours.mean
-            assert abs(ours.mean - theirs.mean) <= allowed, name
+        ours, theirs = getattr(limit, name), getattr(result, name)
+        assert abs(ours.mean - theirs.mean) <= 2.5 * half_width(theirs) + FINITE * ours.mean, name
     for name in ("wasted_work", "loss_probability"):
         ours, theirs = getattr(limit, name), getattr(result, name)
         assert abs(ours.mean - theirs.mean) <= 2.5 * half_width(theirs) + 2e-4, name

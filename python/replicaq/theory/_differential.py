@@ -81,12 +81,13 @@ class _Equations:
         return path if root.find(end_of_tail, 10 * accuracy) and path.success else None
 
     def measure(self, path: Any) -> Floats:
-        """Two moments of each law, then the busy, wasted and lost shares."""
+        """Two moments of each law, the busy, wasted and lost shares, and the total stay."""
         busy, (*moments, start) = path.y[0, 0], path.y[-_INTEGRALS:, -1]
         # What is left of the tail at the end is the error of the shot, and no part of the law.
         moments[4] -= path.y[0, -1] * self.end
         moments[5] -= path.y[0, -1] * self.end**2
-        return np.array([*moments, busy, 1 - self.rate * (moments[0] - start) / busy, 0])
+        wasted = 1 - self.rate * (moments[0] - start) / busy
+        return np.array([*moments, busy, wasted, 0, self.model.d * moments[0]])
 
 
 def covers(model: Model) -> bool:

@@ -106,12 +106,12 @@ class Points:
 View = Averages | Points
 
 
-def _end(view: View, table: Table, start: Start) -> Floats:
+def end_tail(view: View, table: Table, start: Start) -> Floats:
     """P(start + size > s)."""
     return view.busy_end(table, start) + (start.total - start.tail[0]) * view.size(table)
 
 
-def _of_ends(view: View, table: Table, function: Callable[..., Floats], *starts: Start) -> Floats:
+def of_ends(view: View, table: Table, function: Callable[..., Floats], *starts: Start) -> Floats:
     """A function of P(start + size > s) for each of `starts`."""
     parts = [(view.busy_end(table, start), start.total - start.tail[0]) for start in starts]
     return view.over_sizes(table, lambda size: function(*(a + b * size for a, b in parts)))
@@ -125,11 +125,11 @@ class Laws:
         self.edges = self.on.grid.edges(len(shot.masses))
         self.workload = self._up_to(math.inf).tail
         # The starts of the other replicas and of the first, where they are sent at all.
-        self._other, self._first = (self._up_to(cut) for cut in self.model.cuts)
-        self._above = 1 - self._other.total
+        self.other, self.first = (self._up_to(cut) for cut in self.model.cuts)
+        self.above = 1 - self.other.total
         self.loss = 0.0
         if self.model.rule == "timed":
-            self.loss = (1 - self._first.total) * self._above ** (self.model.d - 1)
+            self.loss = (1 - self.first.total) * self.above ** (self.model.d - 1)
 
     def _up_to(self, cut: float) -> Start:
         masses, beyond = self._shot.masses, self._shot.beyond
@@ -141,14 +141,14 @@ class Laws:
         return Start(np.append(np.cumsum(below[::-1])[::-1], 0.0), 1 - above)
 
     @functools.cached_property
-    def _fallback(self) -> Start:
+    def fallback(self) -> Start:
         """The start of a job whose candidates are all above the threshold."""
-        tail = self._above ** (self.model.d - 1) * (self.workload - self._other.tail)
-        return Start(tail, self._above**self.model.d)
+        tail = self.above ** (self.model.d - 1) * (self.workload - self.other.tail)
+        return Start(tail, self.above**self.model.d)
 
     def _least(self, first: Floats, other: Floats) -> Floats:
         """From the tails of single replicas, the chance that some were sent and all exceed s."""
-        d, above, unsent = self.model.d, self._above, 1 - self._first.total
+        d, above, unsent = self.model.d, self.above, 1 - self.first.total
         if self.model.rule != "timed":
             first, unsent = other, above
         if above < 1e-30:
@@ -166,39 +166,39 @@ class Laws:
             big = self.on.lone.total
             return big * tail + (1 - big) * tail**model.d
         if model.rule == "first_below":
-            share = (1 - self._above**model.d) / (1 - self._above)
-            return share * self._other.tail + self._fallback.tail
-        least = self._least(self._first.tail, self._other.tail)
-        return least + self._fallback.tail if model.rule == "race" else least / (1 - self.loss)
+            share = (1 - self.above**model.d) / (1 - self.above)
+            return share * self.other.tail + self.fallback.tail
+        least = self._least(self.first.tail, self.other.tail)
+        return least + self.fallback.tail if model.rule == "race" else least / (1 - self.loss)
 
     def response(self, view: View) -> Floats:
         """The tail of a served job's response time."""
         model, on, anywhere = self.model, self.on, Start(self.workload)
         d, k = model.d, model.needed
         if model.one_replica:
-            return _end(view, on.lone, Start(self.waiting))
+            return end_tail(view, on.lone, Start(self.waiting))
         if model.own is None and model.rule != "small":
             start = self.waiting if k == 1 else fewer_than(k, d, self.workload)
-            return _end(view, on.lone, Start(start))
+            return end_tail(view, on.lone, Start(start))
 
         first = on.classes[0][1]
         if model.own is None:
-            tail = _end(view, first, Start(self.workload**d))
+            tail = end_tail(view, first, Start(self.workload**d))
         elif on.others is not None:
-            tail = _end(view, first, anywhere) * _end(view, on.others, anywhere) ** (d - 1)
+            tail = end_tail(view, first, anywhere) * end_tail(view, on.others, anywhere) ** (d - 1)
         else:
             tail = np.zeros_like(view.x)
             for weight, table in on.classes:
                 if model.rule == "earliest":
                     tail += weight * self._last_of_earliest(view, table)
                 elif k > 1:
-                    tail += weight * _of_ends(view, table, lambda q: fewer_than(k, d, q), anywhere)
+                    tail += weight * of_ends(view, table, lambda q: fewer_than(k, d, q), anywhere)
                 else:
-                    tail += weight * _of_ends(view, table, self._least, self._first, self._other)
+                    tail += weight * of_ends(view, table, self._least, self.first, self.other)
         if model.rule == "small":
-            return tail + _end(view, on.lone, anywhere)
-        if model.rule == "race" and self._above > 0:
-            return tail + _end(view, on.lone, self._fallback)
+            return tail + end_tail(view, on.lone, anywhere)
+        if model.rule == "race" and self.above > 0:
+            return tail + end_tail(view, on.lone, self.fallback)
         return tail / (1 - self.loss)
 
     def _last_of_earliest(self, view: View, table: Table) -> Floats:
@@ -247,14 +247,14 @@ class Laws:
             return useful
         # The replicas that run alone, which the sums above leave out.
         first, other = self._alone()
-        first = first * self._first.total if model.rule == "timed" else first
-        return useful + model.mean * (first + other * self._other.total)
+        first = first * self.first.total if model.rule == "timed" else first
+        return useful + model.mean * (first + other * self.other.total)
 
     def _alone(self) -> tuple[float, float]:
         """The chance that the first replica has no rival, and the sum of that over the others."""
-        d, above = self.model.d, self._above
+        d, above = self.model.d, self.above
         if self.model.rule == "timed":
-            return above ** (d - 1), (d - 1) * (1 - self._first.total) * above ** (d - 2)
+            return above ** (d - 1), (d - 1) * (1 - self.first.total) * above ** (d - 2)
         return above ** (d - 1), (d - 1) * above ** (d - 1)
 
     def _starts_by_end(self, view: Averages, table: Table, start: Start) -> Floats:
@@ -264,9 +264,9 @@ class Laws:
         return (table.total * weighted - np.diff(running)) / np.diff(self.edges)
 
     def _useful_of_one(self, view: Averages, table: Table) -> float:
-        d, above = self.model.d, self._above
-        first = self._first if self.model.rule == "timed" else self._other
-        starts = [self._starts_by_end(view, table, start) for start in (first, self._other)]
+        d, above = self.model.d, self.above
+        first = self.first if self.model.rule == "timed" else self.other
+        starts = [self._starts_by_end(view, table, start) for start in (first, self.other)]
         alone = self._alone()
 
         def density(one: Floats, other: Floats) -> Floats:
@@ -275,7 +275,7 @@ class Laws:
             ends = self._least(one, other) - alone[0] * one - alone[1] * other
             return ends - starts[0] * (wins[0] - alone[0]) - starts[1] * (wins[1] - alone[1])
 
-        return self._sum(_of_ends(view, table, density, first, self._other))
+        return self._sum(of_ends(view, table, density, first, self.other))
 
     def _useful_of_several(self, view: Averages, table: Table) -> float:
         d, k, anywhere = self.model.d, self.model.needed, Start(self.workload)
@@ -284,11 +284,11 @@ class Laws:
         def density(late: Floats) -> Floats:
             return shortfall(k, d, late) - d * starts * fewer_than(k, d - 1, late)
 
-        return self._sum(_of_ends(view, table, density, anywhere))
+        return self._sum(of_ends(view, table, density, anywhere))
 
     def _useful_if_first_small(self, view: Averages, small: Table, others: Table) -> float:
         d, anywhere = self.model.d, Start(self.workload)
-        one, other = (_end(view, table, anywhere) for table in (small, others))
+        one, other = (end_tail(view, table, anywhere) for table in (small, others))
         own, theirs = (self._starts_by_end(view, table, anywhere) for table in (small, others))
         return self._sum(((one - own) * other - (d - 1) * theirs * one) * other ** (d - 2))
 

@@ -32,8 +32,8 @@ def mean_field(system: System, *, tolerance: float = 1e-4) -> Prediction:
             until it is met.
 
     Returns:
-        The figures of a `Result`, under the same names. `queue_length` is missing where it does
-        not follow from the others, and `wasted_work` if it alone did not converge.
+        The figures of a `Result`, under the same names. `wasted_work` is missing if it alone did
+        not converge.
 
     Raises:
         ValueError: The load is at or above the limit, which the message gives.

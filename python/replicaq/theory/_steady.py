@@ -24,6 +24,7 @@ from ._solver import (
     largest_load,
     not_converged,
 )
+from ._stays import stay_index, total_stay
 
 LAWS = ("response_time", "waiting_time", "workload")
 _WASTED = 7  # its place among the measures
@@ -84,18 +85,19 @@ def _checked_limit(model: Model, load: float) -> float:
 
 
 def _measure(laws: Laws, indices: dict[str, float], rate: float) -> Floats:
-    """Two moments of each law, then the busy, wasted and lost shares."""
+    """Two moments of each law, the busy, wasted and lost shares, and the replicas' total stay."""
     view, busy = Averages(laws.edges), laws.workload[0]
     tails = (laws.response(view), view.of(laws.waiting), view.of(laws.workload))
     moments = [laws.moments(tail, indices[name]) for name, tail in zip(LAWS, tails, strict=True)]
-    return np.append(moments, [busy, 1 - rate * laws.useful_work() / busy, laws.loss])
+    stay = total_stay(laws, moments[0][0]) if stay_index(laws.model) > 1 + 1e-9 else 0.0
+    return np.append(moments, [busy, 1 - rate * laws.useful_work() / busy, laws.loss, stay])
 
 
 def scales(values: Floats) -> Floats:
     """What each error is measured against: the value, unless it is negligible."""
     sizes = np.abs(values) + 1e-300
     sizes[2:4] = np.maximum(sizes[2:4], 0.01 * sizes[0:2])
-    sizes[7:] = np.maximum(sizes[7:], [0.1, 0.001])
+    sizes[7:9] = np.maximum(sizes[7:9], [0.1, 0.001])
     # Second moments weigh the coarse end of the grid, and are allowed a larger error.
     sizes[1:6:2] *= 10
     return sizes
@@ -159,9 +161,11 @@ def _with_atoms(x: Floats, laws: Laws) -> tuple[Floats, Floats]:
 def shares(
     model: Model, load: float, servers: int, best: Floats, errors: Floats
 ) -> dict[str, Estimate]:
-    rate, (busy, wasted, loss) = load / model.mean, np.clip(best[6:], 0, 1)
+    rate, (busy, wasted, loss) = load / model.mean, np.clip(best[6:9], 0, 1)
     total = servers * rate / model.unit
+    length = rate * best[9] if stay_index(model) > 1 + 1e-9 else math.inf
     figures: dict[str, Estimate] = {
+        "queue_length": value(length, rate * errors[9]),
         "utilization": value(load * model.copies) if model.copies else value(busy, errors[6]),
         "wasted_work": value(wasted, errors[7]),
         "loss_probability": value(loss, errors[8]),
@@ -169,19 +173,4 @@ def shares(
     }
     if model.copies == model.needed or model.d == 1:
         figures["wasted_work"] = value(0)
-
-    # Little's law, where the replicas' stays follow from these figures.
-    indices = model.tail_indices()
-    if model.rule == "first_below" or (model.rule == "timed" and model.d == 1):
-        figure, copies, extra = 0, 1 - loss, 0.0
-    elif model.rule == "timed" and model.copies:
-        figure, copies, extra = 2, model.d, model.d * model.mean
-    elif (model.needed, model.delay, model.cuts[0], model.max_size) != (1, 0, math.inf, math.inf):
-        return figures
-    elif model.rule == "earliest":
-        figure, copies, extra = 1, model.d if model.queued else 1, model.mean
-    else:
-        figure, copies, extra = 0, model.d, 0.0
-    stay = best[2 * figure] if indices[LAWS[figure]] > 1 + 1e-9 else math.inf
-    error = rate * copies * errors[2 * figure]
-    return figures | {"queue_length": value(rate * (copies * stay + extra), error)}
+    return figures

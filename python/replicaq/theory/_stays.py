@@ -1,0 +1,87 @@
+"""How long a job's replicas stay at their servers, which gives the queue length by Little's law."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import Floats
+from ._grid import Table
+from ._laws import Averages, Laws, Start, end_tail, fewer_than, of_ends
+from ._model import Model
+from ._solver import share_below
+
+
+def stay_index(model: Model) -> float:
+    """The order from which the moments of a replica's stay are infinite."""
+    indices = model.tail_indices()
+    if model.rule == "timed":
+        return indices["workload"] + (model.cuts[1] < math.inf)
+    return indices["response_time"]
+
+
+def total_stay(laws: Laws, response: float) -> float:
+    """The mean sum of the stays of a job's replicas, given the mean response time."""
+    model, view = laws.model, Averages(laws.edges)
+    if model.rule == "timed":
+        return _timed(laws, laws.first, 1) + (model.d - 1) * _timed(laws, laws.other, 0)
+    if model.one_replica and not model.queued:
+        return response
+    if model.rule == "earliest":
+        rivals = view.of(laws.workload * fewer_than(model.needed, model.d - 1, laws.workload))
+        index = (model.d - model.needed + 1) * laws.on.workload_index
+        return model.needed * model.mean + model.d * laws.moments(rivals, index)[0]
+    if (model.needed, model.delay, model.cuts[0], model.rule) == (1, 0, math.inf, "race"):
+        return model.d * response
+
+    index = stay_index(model)
+    if model.rule == "small":
+        alone = laws.moments(end_tail(view, laws.on.lone, Start(laws.workload)), index)[0]
+        return alone + model.d * (response - alone)
+    tail = model.d * _racing(laws, view)
+    if laws.above > 0:
+        tail += end_tail(view, laws.on.lone, laws.fallback)
+    sizes = model.d * model.mean * (1 - laws.above) if model.own is None else 0.0
+    return sizes + laws.moments(tail, index)[0]
+
+
+def _timed(laws: Laws, start: Start, which: int) -> float:
+    """A replica waits until it starts or its timer ends, and is served if it starts."""
+    timer, tail = laws.model.cuts[which], Averages(laws.edges).of(laws.workload)
+    if timer == math.inf:
+        return laws.moments(tail, laws.on.workload_index)[0] + laws.model.mean
+    waiting = float(tail * share_below(laws.edges, timer) @ np.diff(laws.edges))
+    return waiting + start.total * laws.model.mean
+
+
+def _racing(laws: Laws, view: Averages) -> Floats:
+    """P(a candidate has a replica that stays over s), less the size if replicas are identical.
+
+    It stays until it ends, or until the delay after enough of the others have.
+    """
+    model, start = laws.model, laws.other
+
+    def undone(late: Floats) -> Floats:
+        return fewer_than(model.needed, model.d - 1, laws.above + late)
+
+    def stays(average: Callable[[Callable[[Floats], Floats]], Floats]) -> Floats:
+        if model.delay == 0:
+            return average(lambda late: late * undone(late))
+        return average(lambda late: late) * _delayed(laws.edges, average(undone), model.delay)
+
+    def of_class(table: Table) -> Floats:
+        return stays(lambda function: of_ends(view, table, function, start))
+
+    if model.own is None:
+        return stays(lambda function: view.of(function(start.tail)))
+    return np.sum([weight * of_class(table) for weight, table in laws.on.classes], axis=0)
+
+
+def _delayed(edges: Floats, averages: Floats, delay: float) -> Floats:
+    """The cell averages of a tail that is 1 until `delay`, and starts then."""
+    widths = np.diff(edges)
+    above = np.append(np.cumsum((averages * widths)[::-1])[::-1], 0.0)
+    later = -np.diff(np.interp(edges - delay, edges, above))
+    return share_below(edges, delay) + later / widths
