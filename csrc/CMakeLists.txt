@@ -28,7 +28,7 @@ add_library(bindings OBJECT
   bindings/setup.cpp
 )
 set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-target_compile_options(bindings PRIVATE -O1)
+target_compile_options(bindings PRIVATE $<IF:$<BOOL:${REPLICAQ_SANITIZE}>,-O0,-O1>)
 target_link_libraries(bindings PRIVATE pybind11::module)
 target_link_libraries(_core PRIVATE bindings)
 

@@ -133,6 +133,17 @@ static void measure(const Outcome& outcome, int begin, int end, LaneSums& lanes,
 
 static int outlasting(const double* leave, const std::uint32_t* server, int begin, int end,
                       double time, std::uint32_t servers, int* jobs) {
+  // Long before a count no replica lasts until it, which is quicker to see than which ones do.
+  Real latest[kLanes / kWidth] = {};
+  for (int j = begin / kLanes * kLanes; j < end; j += kLanes) {
+    for (std::int64_t part = 0; part < kLanes / kWidth; ++part) {
+      latest[part] = max(latest[part], load(leave + j + part * kWidth));
+    }
+  }
+  unsigned any = 0;
+  for (const Real part : latest) any |= less_mask(splat(time), part);
+  if (any == 0) return 0;
+
   int count = 0;
   // One branch for 64 jobs, as few are listed.
   for (int base = begin / kLanes * kLanes; base < end; base += 64) {
