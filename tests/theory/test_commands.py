@@ -62,6 +62,7 @@ def test_run_prints_the_limit_beside_the_simulation():
     assert content["response_time"]["mean"] == pytest.approx(limit, rel=0.02)
 
 
+@pytest.mark.unsanitized
 def test_run_has_no_theory_for_a_trace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "jobs.csv").write_text("time,size\n0,1\n1,2\n")

@@ -103,7 +103,15 @@ def test_mendelsons_bound():
 
 @pytest.mark.parametrize(
     ("servers", "d", "load"),
-    [(2, 2, 0.5), (3, 2, 0.66), (4, 2, 0.71), (5, 3, 0.54), (6, 4, 0.43), (8, 6, 0.31)],
+    [
+        (2, 2, 0.5),
+        (3, 2, 0.66),
+        (4, 2, 0.71),
+        (5, 3, 0.54),
+        (6, 4, 0.43),
+        (7, 5, 0.36),
+        (8, 6, 0.31),
+    ],
 )
 def test_figure_3_of_the_survey_where_it_is_exact(servers, d, load):
     # The survey truncates to two digits.

@@ -154,6 +154,11 @@ def test_saturated_systems_of_a_separate_simulator(changes, load):
 def test_figure_3_of_the_survey_and_mendelsons_rates():
     for servers, load in zip(range(3, 9), [0.667, 0.719, 0.745, 0.760, 0.769, 0.777], strict=True):
         assert agrees(rq.max_load(IDENTICAL.replace(servers=servers), seed=2), load, 5e-4)
+    # The rest of the figure that has no exact value. The survey truncates to two digits.
+    rest = {(6, 3): 0.57, (7, 3): 0.58, (8, 3): 0.6, (7, 4): 0.46, (8, 4): 0.47, (8, 5): 0.38}
+    for (servers, d), load in rest.items():
+        system = IDENTICAL.replace(servers=servers, policy=rq.Redundancy(d))
+        assert agrees(rq.max_load(system, seed=2, precision=0.002), load + 0.005, 0.005)
     for d, rate in {1: 0.527, 2: 0.602, 3: 0.551, 10: 0.1}.items():
         found = rq.max_load(MENDELSON.replace(policy=rq.Redundancy(d)), seed=2)
         assert found.arrival_rate == pytest.approx(rate, abs=0.002)
@@ -176,6 +181,7 @@ def test_the_simulated_load_lies_between_the_bounds(seed):
     assert agrees(found, min(max(found.mean, proven.lower), proven.upper))
 
 
+@pytest.mark.unsanitized
 @pytest.mark.parametrize(
     ("system", "load"),
     [

@@ -81,13 +81,13 @@ class _Held:
     def _fill(self, depth: int) -> None:
         """Pile up `depth` jobs, and take the backlog that they leave as the target."""
         while not self._backlog > 0:
-            self._backlog = self._advance(depth)
+            self._target = self._backlog = self._advance(depth)
         # Hedged replicas join the backlog only after their delay.
         delay = self._system.policy._dispatch().hedge_delay
         if delay is not None and delay < self._backlog:
             self._change_rate(self._full)
             self._backlog = self._advance(math.ceil(1.1 * delay * self._full) + 64)
-        self._target = self._backlog
+        self._target = max(self._target, self._backlog)
 
     def _change_rate(self, rate: float) -> None:
         state, self._run = self._run.save(), self._start(rate)

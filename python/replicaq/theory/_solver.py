@@ -32,10 +32,11 @@ def check_tolerance(tolerance: object) -> float:
 
 
 def not_converged(what: str, error: float, tolerance: float, instead: str) -> NotConverged:
-    reached = f"its error is still {error:.1g}" if error < math.inf else "it found no solution"
+    if error == math.inf:
+        return NotConverged(f"{what} did not converge on any affordable grid; use {instead}")
     return NotConverged(
-        f"{what} did not converge to tolerance={tolerance:g}: {reached} on the finest grid; "
-        f"raise tolerance, or use {instead}"
+        f"{what} did not converge to tolerance={tolerance:g}: its error is still {error:.1g} "
+        f"on the finest grid; raise tolerance, or use {instead}"
     )
 
 
