@@ -14,17 +14,7 @@ from .._errors import UnsupportedModel
 from .._model.system import System
 from .._model.value import literal
 from .._simulation.figures import Distribution, Estimate, Histogram, Interval
-
-FIGURES = (
-    "response_time",
-    "waiting_time",
-    "workload",
-    "queue_length",
-    "utilization",
-    "wasted_work",
-    "loss_probability",
-    "throughput",
-)
+from .._simulation.report import FIGURES
 
 
 class NoFormula(UnsupportedModel, AttributeError):
