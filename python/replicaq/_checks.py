@@ -54,10 +54,15 @@ def choice(name: str, value: object, allowed: Sequence[str]) -> str:
     return value.lower()
 
 
+def _scalar(value: object) -> object:
+    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
 def real(name: str, value: object, *, positive: bool = False, infinite: bool = False) -> float:
     """A number that is at least 0 (or above 0), and finite unless `infinite` allows it."""
     wanted = "above 0" if positive else "of 0 or more"
     wanted = f"a number {wanted}, or inf" if infinite else f"a finite number {wanted}"
+    value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name}={shown(value)} is not a number; give {wanted}")
     try:
@@ -75,7 +80,10 @@ def real(name: str, value: object, *, positive: bool = False, infinite: bool = F
 
 def integer(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
     """A whole number in a range. A float such as 1e6 counts if it is whole."""
-    wanted = f"of {least} or more" if most is None else f"from {least} to {most:,}"
+    wanted = f"of {least} or more"
+    if most is not None:
+        wanted = f"from {least} to {most:,}" if most < 10**18 else f"from {least} to {most:.1e}"
+    value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, (int, numbers.Real)):
         raise TypeError(f"{name}={shown(value)} is not a number; give a whole number {wanted}")
     number: Any = value

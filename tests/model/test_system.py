@@ -111,3 +111,5 @@ def test_refused_policies(text, message):
 def test_text_is_free_in_case_quotes_and_brackets():
     assert parse("policy", " redundancy(2, CANCEL=Start)") == rq.Redundancy(2, cancel="start")
     assert parse("policy", "jiq", Policy) == rq.JIQ()
+    assert parse("policy", "JTQ(2, math.inf)") == rq.JTQ(2, math.inf)
+    assert parse("service", "Discrete([1, 2], [1/3, 2/3])") == rq.Discrete([1, 2], [1 / 3, 2 / 3])

@@ -40,11 +40,18 @@ def test_warnings_go_to_stderr():
     assert json.loads(done.stdout, parse_constant=pytest.fail)["stationary"] is False
 
 
+def test_saving(tmp_path):
+    done = run(f"{FLAGS} --save {tmp_path}/run.npz")
+    assert done.stdout == f"{rq.load(tmp_path / 'run.npz')}\n"
+    assert run(f"{FLAGS} --jobs 1e13 --save {tmp_path}/no/run.npz").exit_code == 2
+
+
 def test_a_trace(tmp_path):
     path = tmp_path / "jobs.csv"
     path.write_text("when,work\n2023-11-16 18:17:03.5,2\n2023-11-16 18:17:04.5,2\n")
     done = run(f"run --servers 1 --trace {path} --time when --size work --json")
     assert json.loads(done.stdout)["response_time"]["mean"] == 2.5
+    assert "the trace brings load 2;" in done.stderr
     assert "work" in run(f"run --servers 1 --trace {path} --time when --size wrok").stderr
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from .._files import atomic
 from .._model.system import System
 from .._simulation import report
 from .._simulation.simulate import simulate
@@ -48,6 +49,7 @@ def _limit(system: System, traced: bool) -> Prediction:
 @click.option("--theory", is_flag=True, help="Add the means in the limit of many servers.")
 @trace_options
 @plot_option("the tail of the response time")
+@click.option("--save", metavar="FILE", help="Keep the result in a file that replicaq.load reads.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @click.option(
     "--progress/--no-progress", default=None, help="Default: for long runs on a terminal."
@@ -72,7 +74,9 @@ def command(
             options["warmup"] = float(warmup)
         except ValueError:
             options["warmup"] = warmup
-    picture = options.pop("plot")
+    picture, path = options.pop("plot"), options.pop("save")
+    if path is not None:
+        atomic.check_writable(atomic.check_path(path, "--save"))
     # Solved first, so that a refusal costs no simulation.
     limit = _limit(system, options["trace"] is not None) if options.pop("theory") else None
     result = simulate(system, progress="auto" if progress is None else progress, **options)
@@ -81,4 +85,6 @@ def command(
         click.echo(json_text(report.as_values(result) | beside))
     else:
         click.echo(report.as_text(result, limit, warnings=False))
+    if path is not None:
+        result.save(path)
     save_plot(picture, "tails", result)

@@ -120,5 +120,5 @@ def as_law(name: str, value: object) -> Law:
         return ScipyLaw.wrap(name, value)
     raise TypeError(
         f"{name}={_checks.shown(value)} is not a law; give one such as Exponential() or "
-        "Erlang(2), or a frozen scipy.stats distribution such as scipy.stats.gamma(2)"
+        "Erlang(2), with its brackets, or a frozen distribution such as scipy.stats.gamma(2)"
     )

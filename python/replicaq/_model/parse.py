@@ -51,6 +51,14 @@ def _value(node: ast.expr, expected: type[Value] = Value) -> Any:
             return [_value(item) for item in node.elts]
         case ast.UnaryOp(op=ast.USub()) if isinstance(number := _value(node.operand), int | float):
             return -number
+        case ast.BinOp(
+            left=ast.Constant(int(a) | float(a)),
+            op=ast.Div(),
+            right=ast.Constant(int(b) | float(b)),
+        ) if b and abs(a) < 1e300 and b < 1e300:
+            return a / b
+        case ast.Attribute(value=ast.Name(id="math" | "np" | "numpy"), attr="inf"):
+            return math.inf
         case ast.Name(id=word) if word.lower() in _CLASSES:
             return _build(word, [], {}, expected)
         case ast.Name(id=word):

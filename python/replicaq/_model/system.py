@@ -212,9 +212,13 @@ class System(Value):
     def _check_policy(self) -> None:
         if not isinstance(self.policy, Policy):
             hint = ""
-            if isinstance(self.policy, str):
+            if isinstance(self.policy, type):
+                hint = ", with its brackets"
+            elif isinstance(self.policy, str):
                 names = [policy.__name__ for policy in Policy.__subclasses__()]
-                hint = f" (no quotes); {_checks.suggestion(self.policy.partition('(')[0], names)}"
+                word = self.policy.partition("(")[0]
+                hint = ", with no quotes"
+                hint += "" if word in names else f"; {_checks.suggestion(word, names)}"
             raise TypeError(
                 f"policy={shown(self.policy)} is not a policy; "
                 f"give one such as JSQ(2) or Redundancy(2){hint}"

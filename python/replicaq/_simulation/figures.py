@@ -12,6 +12,17 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Floats
 
+FIGURES = (
+    "response_time",
+    "waiting_time",
+    "workload",
+    "queue_length",
+    "utilization",
+    "wasted_work",
+    "loss_probability",
+    "throughput",
+)
+
 
 class Interval(NamedTuple):
     """A 95% confidence interval; NaN where the run is too short to give one."""
@@ -34,6 +45,9 @@ class Estimate:
 
     def __float__(self) -> float:
         return self.mean
+
+    def __format__(self, spec: str) -> str:
+        return format(self.mean, spec) if spec else repr(self)
 
     def __repr__(self) -> str:
         mean, low, high = self._rounded()

@@ -97,6 +97,14 @@ class Plan:
         return len(self.trace) / max(last - first, self.service_time)
 
     @functools.cached_property
+    def trace_load(self) -> float | None:
+        """The load that a trace brings between its first and last arrival, if they differ."""
+        first, last = self.trace_span
+        if self.trace is None or first == last:
+            return None
+        return (len(self.trace) - 1) / (last - first) * self.mean_size / self.system._total_speed
+
+    @functools.cached_property
     def origin(self) -> float:
         """Where measuring starts. A trace of clock stamps is not preceded by years of idleness."""
         first, last = self.trace_span

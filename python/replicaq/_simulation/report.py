@@ -8,19 +8,9 @@ import textwrap
 from typing import Any
 
 from .._model.value import literal
-from .figures import Distribution, Estimate
+from .figures import FIGURES, Distribution, Estimate
 from .result import Result
 
-FIGURES = (
-    "response_time",
-    "waiting_time",
-    "workload",
-    "queue_length",
-    "utilization",
-    "wasted_work",
-    "loss_probability",
-    "throughput",
-)
 _QUANTILES = {"p50": 0.5, "p99": 0.99, "p99.9": 0.999}
 _MOST_TYPES_SHOWN = 6
 
@@ -53,6 +43,9 @@ def _notes(result: Result) -> list[str]:
         f"{result.arrivals:,} jobs{each} to time {result.horizon:,.6g}, "
         f"warm-up {result.warmup:,.4g}, seed {result.seed}, {result.engine} engine"
     )
+    if result.provenance.get("trace"):
+        load = result.provenance.get("trace_load")
+        facts += ", from a trace" + ("" if load is None else f" at load {load:.3g}")
     return [facts, *result.warnings]
 
 

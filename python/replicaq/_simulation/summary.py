@@ -195,4 +195,5 @@ def _provenance(plan: Plan) -> dict[str, Any]:
         "warmup": "auto" if plan.warmup is None else plan.warmup,
         "replications": plan.replications,
         "trace": None if plan.trace is None else repr(plan.trace),
+        "trace_load": plan.trace_load,
     }

@@ -13,6 +13,7 @@ from .steady_state import Course, grows_linearly
 from .tally import RESPONSE, SERVED
 
 PREFIX = "The run is not stationary: "
+_REPLAY = "the figures describe this replay alone"
 
 
 def judge(
@@ -62,6 +63,11 @@ def _reason(plan: Plan, pool: Pool, course: Course, endings: set[str], horizon: 
         return (
             f"the system is overloaded, as work arrives at least as fast as it is served; {relief}"
         )
+    if course.trouble and (plan.trace_load or 0) > 1:
+        return (
+            f"the trace brings load {plan.trace_load:.3g}; put its sizes in the unit of its times "
+            "(size_scale), or give the system a load"
+        )
     if any(each.cut_short for each in pool.records):
         return (
             "some jobs had not left when arrivals stopped, long after the horizon, so their "
@@ -73,11 +79,11 @@ def _reason(plan: Plan, pool: Pool, course: Course, endings: set[str], horizon: 
         drift = f"the mean response time drifts from {first:.4g} to {last:.4g}"
         if "overloaded" in endings or grows_linearly(pool.series.total[: pool.series.common]):
             return f"{drift} without slowing, so the system looks overloaded; {relief}"
+        if plan.trace is not None:
+            return f"{drift}; {_REPLAY}"
         longer = "run longer" if plan.warmup is None else "give a longer warmup, or 'auto'"
         return f"{drift}; {longer}, or lower the load if the drift goes on"
     if course.trouble:
-        remedy = "raise horizon or jobs, or give a precision"
-        if plan.trace is not None:
-            remedy = "the figures describe this replay alone"
+        remedy = "raise horizon or jobs, or give a precision" if plan.trace is None else _REPLAY
         return f"it is too short to show a steady state; {remedy}"
     return ""

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _checks
 from .._errors import UnsupportedModel
 from .._model.system import System
-from .._simulation.report import FIGURES
+from .._simulation.figures import FIGURES
 from .grid import describe
 
 if TYPE_CHECKING:

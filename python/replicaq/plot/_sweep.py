@@ -13,7 +13,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats, shown
 from .._model.system import System
-from .._simulation.report import FIGURES
+from .._simulation.figures import FIGURES
 from .._simulation.result import Result
 from .._sweep.result import SweepResult
 from . import _inputs, _limits, _style
