@@ -320,6 +320,20 @@ def test_typed_tables(tmp_path):
         rq.Trace.read(frame.assign(Size=pd.array([1, None, 2], dtype="Int64")))
 
 
+def test_the_constructor_takes_dates_and_durations():
+    naive, aware = pd.Series(MOMENTS), pd.DatetimeIndex(MOMENTS, tz="Asia/Tokyo")
+    for times in (MOMENTS, MOMENTS[::-1], naive, naive.to_numpy(), aware, aware - aware[0]):
+        assert rq.Trace(times, [1, 1, 1]).times.tolist() == SECONDS
+    with pytest.raises(ValueError, match="row 1"):
+        rq.Trace([MOMENTS[0], None], [1, 1])
+
+
+@pytest.mark.parametrize("name", ["times", "sizes", "servers"])
+def test_ragged_rows_are_refused_by_name(name):
+    with pytest.raises(TypeError, match=f"^{name}="):
+        rq.Trace(**{"times": [0, 1], "sizes": [1, 1], name: ((0, 1), (1,))})
+
+
 def test_parquet_without_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(ImportError, match=r"pip install '\.\[parquet\]'"):

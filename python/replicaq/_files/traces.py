@@ -61,18 +61,18 @@ def _keys(argument: str, value: Any) -> list[Key]:
 class TraceReader:
     """The arguments of `Trace.read`, checked, and the reading itself."""
 
-    time: Any
-    size: Any
-    servers: Any
-    time_unit: str | None
-    size_scale: float
-    separator: str | None
-    decimal: str | None
-    header: bool | None
-    day_first: bool | None
-    date_format: str | None
-    time_zone: str | None
-    encoding: str | None
+    time: Any = None
+    size: Any = None
+    servers: Any = None
+    time_unit: str | None = None
+    size_scale: float = 1.0
+    separator: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    day_first: bool | None = None
+    date_format: str | None = None
+    time_zone: str | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         self._keys = {
@@ -105,7 +105,7 @@ class TraceReader:
             marks = decimal_marks(numeric, semicolons=self.separator == ";")
         else:
             marks = [self.decimal] * len(numeric)
-        times = self._dates(time) if dated else self._times(time, marks.pop(0))
+        times = self.dates(time) if dated else self._times(time, marks.pop(0))
         count, marked = len(self._keys["size"]) or 1, list(zip(others, marks, strict=True))
         sizes = [_amounts(*each) * self.size_scale for each in marked[:count]]
         servers = [_amounts(*each, whole=True) for each in marked[count:]]
@@ -182,7 +182,8 @@ class TraceReader:
         first = [cell for cell in column.cells[:15] if any(map(str.isdigit, cell))]
         return 2 * sum(map(is_number, first)) < len(first) + (":" in "".join(first[:1]))
 
-    def _dates(self, column: Column) -> Floats:
+    def dates(self, column: Column) -> Floats:
+        """A column of dates or durations, in seconds."""
         if column.cells.dtype.kind == "m":
             seconds = column.cells / np.timedelta64(1, "s")
             return _amounts(column._replace(cells=seconds), ".")
@@ -197,6 +198,12 @@ class TraceReader:
         if float(values.min()) * unit >= _CALENDAR_SECONDS:
             values = values - values.min()
         return values.astype(np.float64) * unit.numerator / unit.denominator
+
+
+def seconds_of(times: Any) -> Floats:
+    """A sequence of dates as seconds since the earliest, or one of durations as seconds."""
+    (column,) = frames.read_frame(pd.DataFrame({"times": times}), "the trace", [0])
+    return TraceReader().dates(column)
 
 
 def _amounts(column: Column, mark: str, whole: bool = False) -> NDArray[Any]:

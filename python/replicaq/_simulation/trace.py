@@ -2,15 +2,37 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Floats, Integers
 from .._model.value import Value
+
+
+def _shape(values: Any) -> tuple[int, ...]:
+    """As `np.shape`, but () for ragged rows, which the checks then report by name."""
+    try:
+        return (len(values),) if isinstance(values, range) else np.shape(values)
+    except (ValueError, OverflowError):
+        return ()
+
+
+def _checked_times(times: Any) -> Floats:
+    shape = _shape(times)
+    if shape == (0,):
+        raise ValueError("times=[] makes an empty trace; give at least one job")
+    dated = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+    if len(shape) == 1 and isinstance(next(iter(times)), dated):
+        from .._files.traces import seconds_of
+
+        times = seconds_of(times)
+    return _checks.reals("times", times)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,7 +40,7 @@ class Trace(Value):
     """Jobs to replay. They are sorted by time, and equal times keep their order.
 
     Args:
-        times: The arrival time of each job, 0 or more.
+        times: The arrival time of each job, 0 or more. Dates become seconds since the earliest.
         sizes: One size for each job, or d: column i is the size at candidate i, whichever
             candidates get a replica.
         servers: The d candidates of each job, in order. By default they are drawn.
@@ -29,20 +51,14 @@ class Trace(Value):
     servers: Integers | None = None
 
     def __post_init__(self) -> None:
-        if np.shape(self.times) == (0,):
-            raise ValueError("times=[] makes an empty trace; give at least one job")
-        columns = {
-            "times": _checks.reals("times", self.times),
+        columns: dict[str, NDArray[Any]] = {
+            "times": _checked_times(self.times),
             "sizes": _checks.reals("sizes", self.sizes, dimensions=(1, 2)),
         }
         if self.servers is not None:
-            flat = np.ndim(
-                self.servers[0] if isinstance(self.servers, list) and self.servers else 0
-            )
-            table = self.servers if flat else np.asarray(self.servers)
-            if isinstance(table, np.ndarray) and table.ndim == 1:
-                table = table[:, None]
-            columns["servers"] = _checks.indices("servers", table, dimensions=(2,))  # type: ignore[assignment]
+            flat = len(_shape(self.servers)) == 1
+            table = _checks.reals("servers", self.servers)[:, None] if flat else self.servers
+            columns["servers"] = _checks.indices("servers", table, dimensions=(2,))
         times = columns["times"]
         for name, column in columns.items():
             if len(column) != len(times):
