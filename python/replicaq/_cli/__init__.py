@@ -27,16 +27,38 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 
+def _usual_spelling(word: str) -> str:
+    """Commands and flags may have any letter case, and the underscores of the library."""
+    return word.lower().replace("_", "-")
+
+
+def _message(error: Exception) -> str:
+    if not isinstance(error, OSError) or not error.strerror:
+        return str(error) or type(error).__name__
+    if error.filename is None:
+        return error.strerror
+    return f"cannot open {error.filename!r}: {error.strerror}; check the path"
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            raise BadInput(
+                f"{error.format_message()} Give a command first: {', '.join(_COMMANDS)}."
+            ) from None
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
+        name = _usual_spelling(cmd_name)
+        if name not in _COMMANDS:
             from .._checks import suggestion
 
             raise BadInput(f"{cmd_name!r} is not a command; {suggestion(cmd_name, _COMMANDS)}")
-        return importlib.import_module(f".{cmd_name.replace('-', '_')}", __name__).command
+        return importlib.import_module(f".{name.replace('-', '_')}", __name__).command
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -49,13 +71,19 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise
         except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-            raise BadInput(str(error) or type(error).__name__) from None
+            raise BadInput(_message(error)) from None
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
             ctx.exit(130)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "token_normalize_func": _usual_spelling,
+    },
+)
 @click.version_option(__version__, prog_name="replicaq")
 def main() -> None:
     """Simulation and theory of job redundancy and load balancing.
