@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _beside, _checks
 from .._errors import UnsupportedModel
 from .._model.system import System
 from .._simulation.figures import FIGURES
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from .._simulation.result import Result
-
-_SOLVERS = ("exact", "mean_field")
 
 
 @dataclass(frozen=True)
@@ -55,9 +53,7 @@ def table_options(theory: object, quantiles: Any) -> tuple[tuple[str, ...], list
         raise ValueError(
             f"quantiles={_checks.shown(levels)} is not allowed; give 0 to 1, as in 0.99"
         )
-    if isinstance(theory, bool):
-        return _SOLVERS if theory else (), levels
-    return (_checks.choice("theory", theory, _SOLVERS),), levels
+    return _beside.solvers(theory), levels
 
 
 def _quantile_name(level: float) -> str:
@@ -77,15 +73,7 @@ def _simulated(result: Result | None, levels: list[float]) -> dict[str, Any]:
 
 
 def _solved(system: System, solvers: Sequence[str], levels: list[float]) -> dict[str, Any]:
-    from .. import theory
-
-    solution, used = None, ""
-    for solver in solvers:
-        try:
-            solution, used = getattr(theory, solver)(system), solver
-            break
-        except (ValueError, theory.NotConverged):  # Not covered, or there is no steady state.
-            continue
+    solution, used = next(_beside.solutions(system, solvers), (None, ""))
     figures = {name: getattr(solution, name, None) for name in FIGURES}
     row = {f"{name}_theory": getattr(figure, "mean", math.nan) for name, figure in figures.items()}
     quantile = getattr(figures["response_time"], "quantile", lambda _: math.nan)
@@ -175,7 +163,8 @@ class SweepResult:
 
     def __repr__(self) -> str:
         failed = f", {len(self.failures):,} failed" if self.failures else ""
-        return f"<Sweep of {len(self):,} points over {', '.join(self.grid) or 'nothing'}{failed}>"
+        points = "1 point" if len(self) == 1 else f"{len(self):,} points"
+        return f"<Sweep of {points} over {', '.join(self.grid) or 'nothing'}{failed}>"
 
     def __str__(self) -> str:
         return brief_table(self.to_pandas(), list(self.grid), most_rows=60)

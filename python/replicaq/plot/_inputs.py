@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from .. import _checks
-from .. import theory as _theory
+from .. import _beside
 from .._checks import shown
 from .._model.system import System
 from .._model.value import Value, literal
 from ._style import plain
 
-_SOLVERS = {"exact": "exact", "mean_field": "mean field"}
+# The figures that have a law as well as a mean.
+LAWS = ("response_time", "waiting_time", "workload", "queue_length")
 
 
 def labelled(
@@ -55,24 +55,14 @@ def names(systems: Sequence[System]) -> list[str]:
     ]
 
 
-def solvers(theory: object) -> tuple[str, ...]:
-    """The checked `theory` argument, as the solvers to try in turn."""
-    if isinstance(theory, bool):
-        return tuple(_SOLVERS) if theory else ()
-    return (_checks.choice("theory", theory, tuple(_SOLVERS)),)
-
-
 def predicted(
     system: System, figure: str, tried: Sequence[str], *, law: bool = False
 ) -> tuple[Any, str] | None:
     """A figure from the first solver that gives it (with its law, if asked), and that solver."""
-    for solver in tried:
-        try:
-            found = getattr(getattr(_theory, solver)(system), figure)
-        except (ValueError, _theory.NotConverged):  # Not covered, or there is no steady state.
-            continue
-        if not law or hasattr(found, "sf"):
-            return found, _SOLVERS[solver]
+    for solution, solver in _beside.solutions(system, tried):
+        found = getattr(solution, figure, None)
+        if found is not None and (not law or hasattr(found, "sf")):
+            return found, solver.replace("_", " ")
     return None
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _beside, _checks
 from .._checks import Floats
 from .._independence.dependence import Autocorrelation
 from .._independence.queues import IndependenceResult
@@ -61,7 +61,7 @@ def queues(
     allowed = ("queue_length", "workload") if isinstance(result, Result) else ("workload",)
     figure = _checks.choice("figure", allowed[0] if figure is None else figure, allowed)
     paths = _checks.integer("paths", paths, least=0, most=_MOST_PATHS)
-    tried = _inputs.solvers(theory)
+    tried = _beside.solvers(theory)
     if isinstance(result, Result):
         snapshots_of(result)
         ax = _style.axes(ax)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _beside, _checks
 from .._checks import Floats, shown
 from .._model.system import System
 from .._simulation.figures import FIGURES
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LOADS = ("load", "arrival_rate")
-_LAWS = ("response_time", "waiting_time", "workload", "queue_length")
 # Along the load, theory is solved between the points too, at about this many places in all.
 _LINE_POINTS = 36
 _MOST_TICKS = 20
@@ -72,10 +71,10 @@ def sweep(
             f"results is a {kind}, which this plot cannot draw; give what sweep returns"
         )
     x = _horizontal_key(results, x)
-    figure = _checks.choice("figure", figure, FIGURES if quantile is None else _LAWS)
+    figure = _checks.choice("figure", figure, FIGURES if quantile is None else _inputs.LAWS)
     if quantile is not None and _checks.real("quantile", quantile) > 1:
         raise ValueError(f"quantile={quantile} is not allowed; give 0 to 1, such as 0.99")
-    tried = _inputs.solvers(theory)
+    tried = _beside.solvers(theory)
     if not (isinstance(limit, bool) or callable(limit)):
         limit = _limits.given(limit)
     if results._traced:
@@ -113,7 +112,7 @@ def sweep(
     elif all(isinstance(label, int) for label in labels):
         _style.whole_ticks(ax.xaxis)
     name = _style.words(figure)
-    if figure in _LAWS:
+    if figure in _inputs.LAWS:
         name = f"mean {name}" if quantile is None else f"{100 * quantile:.10g}% quantile of {name}"
     return _style.finish(ax, _style.plain(_style.words(x)), name)
 

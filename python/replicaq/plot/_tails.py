@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _beside, _checks
 from .._checks import Floats
 from .._simulation.result import Result
 from .._sweep.result import SweepResult
@@ -17,7 +17,6 @@ from . import _inputs, _style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LAWS = ("response_time", "waiting_time", "workload", "queue_length")
 _MARKERS, _LINE_POINTS = 24, 400
 # A marker rests on at least this many jobs.
 _FEWEST_JOBS = 10
@@ -45,7 +44,7 @@ def tails(
             these that covers it, or False for none.
         floor: The least probability shown. Markers stop sooner if they would rest on under 10 jobs.
     """
-    figure, tried = _checks.choice("figure", figure, _LAWS), _inputs.solvers(theory)
+    figure, tried = _checks.choice("figure", figure, _inputs.LAWS), _beside.solvers(theory)
     if not _checks.real("floor", floor, positive=True) < 1:
         raise ValueError(f"floor={floor} is not allowed; give a probability such as 1e-4")
     curves = _curves(results)
