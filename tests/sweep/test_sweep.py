@@ -91,6 +91,7 @@ def test_only_whole_points_need_be_valid():
         ({"policy": [rq.JSQ(), rq.JIQ()], "policy.d": [2]}, {}, r"JIQ\(\) has no arguments"),
         ({"policy.d": [2, 11]}, {}, "at policy.d=11: d=11 is above"),
         ({"discipline": ["fcfs", "ps"]}, {"engine": "workload"}, "at discipline=ps"),
+        ({"seed": [1, 2]}, {}, "option of the run"),
         ({"load": 0.5}, {}, "not a list"),
         ({"load": []}, {}, "empty"),
         ({("load", "servers"): [0.5]}, {}, "one value for each key"),

@@ -39,13 +39,17 @@ def describe(labels: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={label}" for key, label in labels.items()) or "the only point"
 
 
+def _wrapped(value: Any) -> Any:
+    """A frozen scipy.stats distribution as a law, and anything else as it is."""
+    return ScipyLaw(value) if hasattr(value, "dist") and hasattr(value, "isf") else value
+
+
 def _label(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if value is None or isinstance(value, (int, float, str)):
         return value
-    if hasattr(value, "dist") and hasattr(value, "isf"):
-        value = ScipyLaw(value)
+    value = _wrapped(value)
     text = literal(value)
     # An address in memory would differ from run to run.
     return text if len(text) <= _LONGEST_LABEL and " at 0x" not in text else literal(value, True)
@@ -89,8 +93,7 @@ def _fields(owner: Any) -> dict[str, Any]:
 
 def changed(owner: Any, changes: Mapping[str, Any], path: str = "") -> Any:
     """`owner` with dotted keys changed. Each part is rebuilt once, so only the end is checked."""
-    if hasattr(owner, "dist") and hasattr(owner, "isf"):
-        owner = ScipyLaw(owner)
+    owner = _wrapped(owner)
     fields = _fields(owner)
     direct: dict[str, Any] = {}
     nested: dict[str, dict[str, Any]] = {}

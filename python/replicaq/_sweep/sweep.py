@@ -84,6 +84,11 @@ def sweep(
     share = _share(shard, seeded=seed is not None or kept is not None)
 
     axes = Grid(grid)
+    for name in axes.labels().keys() & _OPTIONS:
+        raise ValueError(
+            f"grid key {name!r} is an option of the run, and a grid varies only the system; "
+            f"give {name}= to sweep itself, and run one sweep for each value"
+        )
     points = axes.points(system)
     plans = _plans(points, options | {"seed": _checks.seed(seed)})
     common_seed = plans[0].seed
