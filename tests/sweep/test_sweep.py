@@ -3,15 +3,18 @@
 import _thread
 import csv
 import itertools
+import multiprocessing
 import pickle
+import tempfile
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import scipy.stats
 
 import replicaq as rq
+from replicaq._simulation.runner import Stopped
 from replicaq._sweep.grid import Grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::replicaq.NotStationaryWarning")
@@ -181,3 +184,26 @@ def test_ctrl_c_stops_the_workers_and_keeps_what_ended(tmp_path):
         watcher.join()
     assert threading.active_count() <= before
     assert rq.sweep(SYSTEM, {"arrival_rate": [1e-9]}, horizon=1e11, store=tmp_path).reused == 1
+
+
+@pytest.mark.unsanitized
+def test_ctrl_c_frees_a_pool_of_processes(tmp_path, monkeypatch):
+    class Interrupted(ProcessPoolExecutor):
+        """Ctrl-C comes once an endless task is beyond cancelling."""
+
+        started = None
+
+        def submit(self, *arguments):
+            if self.started is None:
+                self.started = super().submit(*arguments)
+                return self.started
+            while not self.started.running():
+                threading.Event().wait(0.01)
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with Interrupted(1, multiprocessing.get_context("spawn")) as pool:
+        with pytest.raises(KeyboardInterrupt):
+            rq.sweep(SYSTEM, {"arrival_rate": [5, 6]}, horizon=1e11, executor=pool)
+        assert isinstance(pool.started.exception(), Stopped)
+    assert not list(tmp_path.iterdir())

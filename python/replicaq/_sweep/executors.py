@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import queue
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
@@ -65,6 +66,17 @@ class InFlight(Generic[_Tag]):
         """Withdraw the calls that have not started."""
         for future in list(self._tags):
             future.cancel()
+
+    def after_all(self, action: Callable[[], None]) -> None:
+        """Call `action`, perhaps on another thread, once every call has ended."""
+        count, ended = len(self._tags), itertools.count(1)
+
+        def note(_: Future[Any]) -> None:
+            if next(ended) == count:
+                action()
+
+        for future in list(self._tags):
+            future.add_done_callback(note)
 
 
 @contextlib.contextmanager

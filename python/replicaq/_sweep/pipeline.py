@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import threading
 from collections.abc import Iterator
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor
 
 from .. import _machine
 from .._progress import Progress
 from .._version import __version__
 from .executors import InFlight
+from .stop import stop_event
 from .store import Store
 from .tasks import Outcome, Task, run_task, size_of
 
@@ -34,8 +34,7 @@ class Pipeline:
         self._tasks, self._store, self._progress = enumerate(tasks), store, progress
         self._window, self._threads = window, threads
         self._running: InFlight[tuple[int, Task]] = InFlight(executor)
-        # Only threads can be stopped in mid-task, and an event cannot be sent to a process.
-        self._stop = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
+        self._stop = stop_event(executor)
         self._ready: dict[int, Outcome | BaseException] = {}
         self._room = _machine.memory_budget() // 4  # for outcomes that wait for a slower one
         self._next = 0
@@ -93,8 +92,9 @@ class Pipeline:
     def close(self) -> None:
         """Withdraw what is still to run, and keep what has ended."""
         self._running.cancel()
-        if self._stop is not None:
+        if self._stop is not None and self._running:
             self._stop.set()
+            self._running.after_all(self._stop.clear)
         # Whatever ended the sweep early is already on its way to the caller.
         with contextlib.suppress(OSError):
             self._collect(wait=False)
