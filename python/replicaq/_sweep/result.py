@@ -96,6 +96,8 @@ class SweepResult:
         reused: The number of tasks that were found in the store.
     """
 
+    __module__ = "replicaq"
+
     grid: dict[str, list[Any]]
     points: list[dict[str, Any]]
     systems: list[System]
