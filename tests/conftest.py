@@ -1,4 +1,5 @@
 import os
+import signal
 
 from hypothesis import HealthCheck, settings
 
@@ -15,3 +16,6 @@ settings.load_profile("seeded")
 
 # No window may open, in this process or in those that tests start.
 os.environ["MPLBACKEND"] = "Agg"
+
+# A shell's background jobs ignore Ctrl-C, and several tests send it.
+signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -56,7 +56,8 @@ struct Job {
 template <class Replica>
 class Hyperedges {
  public:
-  Hyperedges(std::uint32_t width, bool detailed) : width_(width), detailed_(detailed) {}
+  Hyperedges(std::uint32_t width, bool detailed, std::uint64_t most_live)
+      : width_(width), detailed_(detailed), most_live_(most_live) {}
 
   [[nodiscard]] std::uint32_t width() const { return width_; }
   [[nodiscard]] std::uint64_t live_jobs() const { return live_; }
@@ -89,8 +90,12 @@ class Hyperedges {
   Buffer<Replica> replicas;
 
  private:
+  static constexpr std::size_t kLargePool = std::size_t{1} << 19;
+
   [[gnu::noinline]] void grow() {
     const std::size_t old = replicas.size();
+    // Moving a large pool would hold up Ctrl-C, and untouched pages cost nothing.
+    if (old >= kLargePool) replicas.reserve(most_live_ + kLargePool);
     replicas.resize(old + std::size_t{width_} * (1 + 64 / width_));
     if (detailed_) jobs_.resize(replicas.size() / width_);
     for (std::size_t end = replicas.size(); end > old; end -= width_)
@@ -99,6 +104,7 @@ class Hyperedges {
 
   std::uint32_t width_;
   bool detailed_;
+  std::uint64_t most_live_;
   Buffer<Job> jobs_;
   std::vector<std::uint32_t> spare_;
   std::uint64_t live_ = 0;

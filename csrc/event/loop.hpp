@@ -15,7 +15,7 @@ template <class Servers, bool kPlain>
 EventEngine<Servers, kPlain>::EventEngine(const Model& model, const Options& options,
                                           const StreamKey& key)
     : Engine(model, options, key),
-      live_(model.most_replicas(), !kPlain),
+      live_(model.most_replicas(), !kPlain, options.most_live),
       servers_(model, key),
       calendar_(model),
       cancellation_(model.cancellation),

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, _machine
 from .._checks import Floats, Integers, shown
 from .._errors import warn
-from .._model.system import System
+from .._model.system import System, check_system
 from .._progress import Progress, check_progress
 from .._simulation.figures import Estimate
 from .dependence import Autocorrelation, Correlation, LogEstimate, Spread, autocorrelation
@@ -149,15 +149,6 @@ def independence(
         progress=progress,
     )
     return study.run()
-
-
-def check_system(system: object) -> System:
-    if not isinstance(system, System):
-        raise TypeError(
-            f"system={shown(system)} is not a System; give one such as "
-            "System(servers=10, load=0.8, policy=JSQ(2)), or test data with dhsic_test"
-        )
-    return system
 
 
 def _times(at: Any) -> Floats:

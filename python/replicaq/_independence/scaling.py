@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats, Integers, shown
-from .._model.system import MOST_SERVERS, Priority, System
+from .._model.system import MOST_SERVERS, Priority, System, check_system
 from .._simulation.figures import Estimate
 from .dependence import Autocorrelation
 from .power_law import PowerLaw, fit_correlation, fit_positive
-from .queues import IndependenceResult, Study, check_system, independence
+from .queues import IndependenceResult, Study, independence
 from .report import table, with_interval
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import _checks
 from .._errors import UnsupportedModel, warn
-from .._model.system import System
+from .._model.system import System, check_system
 from .._progress import Progress
 from .._simulation import limits
 from .._simulation.figures import Estimate, Interval
@@ -76,11 +76,7 @@ def max_load(
     Returns:
         `.mean` and `.ci`. The load is infinite for a policy that sheds all its excess.
     """
-    if not isinstance(system, System):
-        raise TypeError(
-            f"system={_checks.shown(system)} is not a System; give one such as "
-            "System(servers=10, policy=Redundancy(2))"
-        )
+    check_system(system)
     seed, precision = _checks.seed(seed), _checks.real("precision", precision, positive=True)
     if precision >= 1:
         raise ValueError(

@@ -293,3 +293,13 @@ class System(Value):
                 f"arrivals='slotted' brings at most one job in a unit of time, but the total "
                 f"arrival_rate is {rate:g}; lower it or the load, or give larger sizes"
             )
+
+
+def check_system(system: object) -> System:
+    """The checked `system` argument."""
+    if not isinstance(system, System):
+        raise TypeError(
+            f"system={shown(system)} is not a System; give one such as "
+            "System(servers=10, load=0.7, policy=JSQ(2))"
+        )
+    return system

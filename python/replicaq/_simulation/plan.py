@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Floats, Integers, shown
 from .._errors import UnsupportedModel
-from .._model.system import System
+from .._model.system import System, check_system
 from .._model.value import literal
 from . import limits
 from .trace import Trace
@@ -173,10 +173,7 @@ def make_plan(
     lean: bool = False,
 ) -> Plan:
     """Check the arguments of `simulate`, and refuse a run that could not be made."""
-    if not isinstance(system, System):
-        raise TypeError(
-            f"system={shown(system)} is not a System; give one such as System(servers=10, load=0.7)"
-        )
+    check_system(system)
     if horizon is None and jobs is None and precision is None and trace is None and not stepped:
         precision = DEFAULT_PRECISION
     if snapshots is not None and np.size(snapshots) > 0:

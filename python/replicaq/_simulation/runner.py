@@ -17,6 +17,7 @@ from .stopping import PrecisionRule
 from .tally import Tally, take_tally
 
 _SLICE = 0.02  # seconds
+_QUICK_SERVERS = 10**6
 NO_LIMIT = 2**64 - 1
 _Item = TypeVar("_Item")
 _Made = TypeVar("_Made")
@@ -53,7 +54,16 @@ class Runner:
         self._jobs_done.clear()
 
     def start(self, index: int) -> _core.Run:
-        return _core.Run(self._setup, self._plan.seed, index)
+        arguments = self._setup, self._plan.seed, index
+        if self._plan.system.servers <= _QUICK_SERVERS:
+            return _core.Run(*arguments)
+        from concurrent.futures import ThreadPoolExecutor
+
+        # Clearing so much memory takes too long for Ctrl-C to wait.
+        aside = ThreadPoolExecutor(1, "replicaq")
+        started = aside.submit(_core.Run, *arguments)
+        aside.shutdown(wait=False)
+        return started.result()
 
     def advance(self, run: _core.Run, time: float) -> str:
         """Run to `time` or to the plan's count of jobs, and say why the run stopped."""

@@ -13,7 +13,7 @@ from typing import Any
 from .. import _checks, _machine
 from .._checks import shown
 from .._errors import NotStationaryWarning, ReplicaqWarning, warn
-from .._model.system import System
+from .._model.system import System, check_system
 from .._progress import Progress, check_progress
 from .._simulation import limits
 from .._simulation.plan import Plan, make_plan
@@ -72,8 +72,7 @@ def sweep(
         NotStationaryWarning: Some points have not settled.
         ReplicaqWarning: Some points failed or need care, or the store had damaged files.
     """
-    if not isinstance(system, System):
-        raise TypeError(f"system={shown(system)} is not a System; give one to vary")
+    check_system(system)
     for name in options.keys() - _OPTIONS:
         raise TypeError(f"sweep has no argument {name!r}; {_checks.suggestion(name, _OPTIONS)}")
     threads, seed = options.pop("threads", None), options.pop("seed", None)

@@ -8,11 +8,10 @@ import numpy as np
 
 from .._checks import Floats, Integers
 from .._model.continuous import Exponential
-from .._model.system import System
+from .._model.system import System, check_system
 from .._simulation.figures import Estimate
 from ._model import (
     check_sizes,
-    check_system,
     common_speed,
     is_poisson,
     load_of,

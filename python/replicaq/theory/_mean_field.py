@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from .._model.system import System
+from .._model.system import System, check_system
 from . import _differential
 from ._closed_forms import closed_form
 from ._model import (
     check_sizes,
-    check_system,
     common_speed,
     load_of,
     model_of,

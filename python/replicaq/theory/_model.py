@@ -8,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 
-from .._checks import shown
 from .._errors import UnsupportedModel
 from .._model.system import Slowdown, System
 from .._model.value import literal
@@ -18,15 +17,6 @@ from ._sizes import Sizes, is_constant, is_exponential
 MOST_CANDIDATES = 1000
 
 Rule = Literal["race", "small", "earliest", "first_below", "timed", "shortest_queue"]
-
-
-def check_system(system: object) -> System:
-    if not isinstance(system, System):
-        raise TypeError(
-            f"system={shown(system)} is not a System; give one such as "
-            "System(servers=1000, load=0.7, policy=Redundancy(2))"
-        )
-    return system
 
 
 def load_of(system: System) -> float:

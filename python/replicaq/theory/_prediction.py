@@ -13,8 +13,7 @@ from .._checks import Floats
 from .._errors import UnsupportedModel
 from .._model.system import System
 from .._model.value import literal
-from .._simulation.figures import Distribution, Estimate, Histogram, Interval
-from .._simulation.report import FIGURES
+from .._simulation.figures import FIGURES, Distribution, Estimate, Histogram, Interval
 
 
 class NoFormula(UnsupportedModel, AttributeError):

@@ -13,10 +13,10 @@ from .._model.composite import ScaledBernoulli
 from .._model.continuous import LogNormal, Weibull
 from .._model.law import Law
 from .._model.scipy_law import ScipyLaw
-from .._model.system import System
+from .._model.system import System, check_system
 from .._model.value import literal
 from . import _saturated, _topology
-from ._model import check_sizes, check_system, common_speed, is_poisson, sizes_of
+from ._model import check_sizes, common_speed, is_poisson, sizes_of
 from ._prediction import table
 from ._single_server import is_random
 from ._sizes import Sizes, parts

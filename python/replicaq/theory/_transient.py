@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
-from .._model.system import System
+from .._model.system import System, check_system
 from .._model.value import literal
 from .._simulation.figures import Distribution, Estimate
 from ._grid import Discretized, first_grid
 from ._laws import interpolate
-from ._model import Model, check_system, load_of, model_of, unsupported
+from ._model import Model, load_of, model_of, unsupported
 from ._prediction import law, plain, table, value
 from ._sizes import subdivide
 from ._solver import (
