@@ -13,7 +13,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    if re.search(r"^```(python|sh)$", page.read_text(encoding="utf-8"), re.MULTILINE)
+]
 FENCE = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
@@ -41,8 +45,6 @@ def test_examples(page, tmp_path):
             for command in commands(block):
                 line = f"{shlex.quote(sys.executable)} -m {command}"
                 script.append(f"subprocess.run({line!r}, shell=True, check=True)")
-    if len(script) == 1:
-        pytest.skip("the page has no example")
     (tmp_path / "examples.py").write_text("\n".join(script), encoding="utf-8")
     done = subprocess.run(
         [sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True

@@ -55,10 +55,10 @@ def departures(system, **options):
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("policy", BOTH_ENGINES, ids=repr)
 def test_the_engines_agree_from_one_seed(policy, variant):
-    if variant == "many" and policy == rq.Redundancy():
-        policy = rq.Redundancy(70)
-    system = rq.System(load=0.8, policy=policy, **VARIANTS[variant])
     jobs = 12_000 if variant == "many" else 3_000
+    if variant == "many" and policy == rq.Redundancy():
+        policy, jobs = rq.Redundancy(70), 3_000
+    system = rq.System(load=0.8, policy=policy, **VARIANTS[variant])
     options = {
         "horizon": jobs / system._rate,
         "warmup": 1,

@@ -12,6 +12,8 @@ import replicaq as rq
 from estimates import assert_agrees
 from replicaq._model.parse import parse
 
+pytestmark = pytest.mark.unsanitized
+
 with (Path(__file__).parent / "reference.csv").open() as file:
     ROWS = list(csv.DictReader(file))
 
@@ -38,13 +40,11 @@ def cases(rows):
     return pytest.mark.parametrize("row", rows, ids=lambda r: f"{r['system']}.{r['quantity']}")
 
 
-@pytest.mark.unsanitized
 @cases([row for row in ROWS if "discipline" not in row["system"]])
 def test_fcfs(row):
     check(row, "workload")
 
 
-@pytest.mark.unsanitized
 @cases([row for row in ROWS if "discipline" in row["system"]])
 def test_disciplines(row):
     check(row, "auto")
@@ -72,7 +72,6 @@ def test_every_figure_of_an_mm1_queue(engine):
     assert result.wasted_work.mean == result.loss_probability.mean == 0
 
 
-@pytest.mark.unsanitized
 @pytest.mark.parametrize("engine", ["workload", "event"])
 def test_the_laws_of_an_mm1_queue(engine):
     system = rq.System(servers=50, load=0.5, service=rq.Exponential(2))

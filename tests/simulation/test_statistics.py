@@ -48,7 +48,7 @@ def test_coverage(servers, load, options, seeds):
 
 
 @quietly
-@pytest.mark.unsanitized
+@pytest.mark.slow
 def test_the_other_figures_cover_too():
     system = rq.System(servers=20, load=0.6)
     exact = {"waiting_time": 1.5, "workload": 1.5, "queue_length": 1.5, "utilization": 0.6}

@@ -196,6 +196,7 @@ def test_the_error_estimate_covers_the_error():
     assert usual.response_time.ci.low <= close.response_time.mean <= usual.response_time.ci.high
 
 
+@pytest.mark.unsanitized
 def test_transient_starts_as_a_poisson_count_and_ends_in_the_steady_state():
     system = BASE.replace(service=rq.Deterministic())
     path = theory.transient(system, [1e12, 0, 0.01, 0.8])

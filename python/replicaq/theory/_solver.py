@@ -35,7 +35,7 @@ def not_converged(what: str, error: float, tolerance: float, instead: str) -> No
     if error == math.inf:
         return NotConverged(f"{what} did not converge on any affordable grid; use {instead}")
     return NotConverged(
-        f"{what} did not converge to tolerance={tolerance:g}: its error is still {error:.1g} "
+        f"{what} did not converge to tolerance={tolerance:g}: its error is still {error:.2g} "
         f"on the finest grid; raise tolerance, or use {instead}"
     )
 
