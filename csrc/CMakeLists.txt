@@ -7,6 +7,7 @@ pybind11_add_module(_core NO_EXTRAS
   event/ranked_servers.cpp
   measure/ledger.cpp
   measure/pooling.cpp
+  measure/served.cpp
   model/source.cpp
   parallelqueue/run.cpp
   parallelqueue/twister.cpp

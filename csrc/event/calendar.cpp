@@ -1,6 +1,7 @@
 #include "event/calendar.hpp"
 
 #include <bit>
+#include <utility>
 
 namespace replicaq {
 
@@ -47,6 +48,17 @@ void Calendar::rebuild_heap() {
   heap_limit_ = 2 * heap_.size() + 1024;
 }
 
+void Calendar::file() {
+  const double scale = ticks_per_time_;
+  const std::size_t mask = buckets_.size() - 1;
+  for (const Entry& entry : std::span(unfiled_).first(std::exchange(unfiled_count_, 0))) {
+    Bucket& bucket = buckets_[static_cast<std::int64_t>(entry.time * scale) & mask];
+    const std::uint32_t count = bucket.count++;
+    if (count % kChunk == 0) grow(bucket);
+    chunks_[bucket.last][count % kChunk] = entry;
+  }
+}
+
 void Calendar::grow(Bucket& bucket) {
   if (spare_chunks_.empty()) {
     spare_chunks_.push_back(chunks_.size());
@@ -91,6 +103,7 @@ void Calendar::sort_due(double tick) {
 }
 
 void Calendar::serialize(Archive& archive) {
+  file();
   archive(unopened_, beyond_, buckets_, chunks_, earlier_chunk_, spare_chunks_, in_wheel_, due_,
           cursor_, heap_, heap_time_, heap_limit_);
 }

@@ -43,12 +43,12 @@ class Calendar {
       push_heap(time, server);
       return;
     }
-    Bucket& bucket = buckets_[static_cast<std::int64_t>(tick) & (buckets_.size() - 1)];
-    if (bucket.count % kChunk == 0) grow(bucket);
-    Entry& entry = chunks_[bucket.last][bucket.count++ % kChunk];
-    entry.time = time;
-    entry.server = server;
-    prefetch(&entry + 4);  // the line that this bucket fills next
+    // Filed in bulk: a store whose address comes late holds up the loads behind it.
+    unfiled_[unfiled_count_].time = time;
+    unfiled_[unfiled_count_].server = server;
+    if (++unfiled_count_ == unfiled_.size()) [[unlikely]] {
+      file();
+    }
     ++in_wheel_;
   }
 
@@ -90,6 +90,7 @@ class Calendar {
   void push_heap(double time, std::uint32_t server);
   std::uint32_t pop_heap();
   void rebuild_heap();
+  void file();
   void grow(Bucket& bucket);
   void open_up_to(double tick);
   void sort_due(double tick);
@@ -108,6 +109,7 @@ class Calendar {
         if (last < kInfinity) open_up_to(std::floor(last) + 1);
         return;
       }
+      file();
       const double tick = unopened_;
       open_up_to(tick + 1);
       Bucket& bucket = buckets_[static_cast<std::int64_t>(tick) & (buckets_.size() - 1)];
@@ -144,6 +146,8 @@ class Calendar {
   Buffer<Chunk> chunks_;
   std::vector<std::uint32_t> earlier_chunk_, spare_chunks_;
   std::uint64_t in_wheel_ = 0;
+  std::array<Entry, 128> unfiled_{};  // in the wheel, but not yet in their buckets
+  std::uint64_t unfiled_count_ = 0;
 
   // The open bucket, sorted, and then end marks.
   std::vector<Entry> due_ = std::vector<Entry>(kPreview + 1, kEnd);

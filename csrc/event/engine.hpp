@@ -17,6 +17,7 @@
 
 #include "event/calendar.hpp"
 #include "event/timers.hpp"
+#include "measure/served.hpp"
 #include "run/engine.hpp"
 #include "workload/recursion.hpp"
 
@@ -110,6 +111,7 @@ class EventEngine final : public Engine {
   const bool prefetches_, prefetches_far_;
   const bool takes_all_;
   bool due_now_ = false;
+  ServedJobs served_{bin_scale_};  // empty between calls
   std::vector<std::uint32_t> finished_, pending_, left_, positions_;
   std::vector<Claim> claims_;
   std::vector<double> job_room_;

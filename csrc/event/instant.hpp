@@ -136,18 +136,7 @@ template <class Servers, bool kPlain>
     first_start = earlier(first_start, select(each.started(), each.time, first_start));
   }
   const double response = now - replica.arrival;
-  const double waiting = first_start - replica.arrival;
-  Batch& batch = ledger.batch(replica.slot);
-  batch.served += 1;
-  batch.response += response;
-  batch.response_squared += response * response;
-  batch.waiting += waiting;
-  batch.waiting_squared += waiting * waiting;
-  Epoch& epoch = ledger.epoch(replica.slot);
-  epoch.response.add(bin_of(response, bin_scale_));
-  epoch.waiting.add(bin_of(waiting, bin_scale_));
-  epoch.fastest = earlier(epoch.fastest, response);
-  epoch.slowest = later(epoch.slowest, response);
+  served_.add(ledger, replica.slot, response, first_start - replica.arrival);
   if (!kPlain && !source_.block.type.empty()) {
     ledger.add_typed(replica.slot, live_.job(r).type, response, true, bin_scale_);
   }

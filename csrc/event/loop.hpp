@@ -60,6 +60,7 @@ template <class Servers, bool kPlain>
 
 template <class Servers, bool kPlain>
 Status EventEngine<Servers, kPlain>::advance(const Goal& goal) {
+  const ServedJobs::Scope entered{served_, ledger};
   if (goal.time < 0) return Status::kReached;
   if (!kPlain && !started_) add_initial_jobs();
   const std::int64_t arrival_cost = source_.block.width + (model_->route ? 256 : 0);
@@ -91,6 +92,7 @@ Status EventEngine<Servers, kPlain>::advance(const Goal& goal) {
 
 template <class Servers, bool kPlain>
 Status EventEngine<Servers, kPlain>::follow(double last_arrival) {
+  const ServedJobs::Scope entered{served_, ledger};
   for (std::int64_t quota = kEventQuota / source_.block.width + 1; quota > 0; --quota) {
     if (awaited_ == 0) return Status::kDrained;
     // Under FCFS no later arrival can delay a job.

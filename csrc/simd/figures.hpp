@@ -10,6 +10,11 @@ struct Sums {
   Real useful, wasted, presence, area, fastest, slowest;
 };
 
+// What 0 counts as, in the lanes from `lane` on.
+REPLICAQ_INLINE Real zero_floor(int lane) {
+  return kBinFloor * (1 + (ramp() + static_cast<double>(lane)) / 128);
+}
+
 REPLICAQ_INLINE Bits bins_of(Real value, double scale, Real floor) {
   return (bits_of(min(max(value * scale, floor), splat(kBinCeiling))) >> kBinShift) - kFirstBinBits;
 }
@@ -94,7 +99,7 @@ static void measure_as(const Outcome& given, int begin, int end, LaneSums& lanes
                        std::uint64_t* response_bins, std::uint64_t* waiting_bins) {
   const Outcome outcome = given;  // a copy cannot alias the output, so it stays in registers
   for (int lane = 0; lane < kLanes; lane += kWidth) {
-    const Real floor = kBinFloor * (1 + (ramp() + static_cast<double>(lane)) / 128);
+    const Real floor = zero_floor(lane);
     Sums sums{};
     const auto each_sum = [&](auto visit) {
       visit(sums.lost, lanes.lost);
@@ -129,6 +134,12 @@ static void measure(const Outcome& outcome, int begin, int end, LaneSums& lanes,
   if (outcome.width == 2) chosen = outcome.plain ? measure_as<2, true> : measure_as<2, false>;
   if (outcome.width == 1 && outcome.plain) chosen = measure_as<1, true>;
   chosen(outcome, begin, end, lanes, response_bins, waiting_bins);
+}
+
+static void bins(const double* values, int n, double scale, std::uint64_t* out) {
+  for (int i = 0; i < n; i += kWidth) {
+    store(out + i, bins_of(load(values + i), scale, zero_floor(i % kLanes)));
+  }
 }
 
 static int outlasting(const double* leave, const std::uint32_t* server, int begin, int end,

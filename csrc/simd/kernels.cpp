@@ -18,6 +18,7 @@ const Kernels* REPLICAQ_KERNELS() {
       .exp = simd::exp_in_place,
       .accumulate = simd::accumulate,
       .measure = simd::measure,
+      .bins = simd::bins,
       .outlasting = simd::outlasting,
       .backlog = simd::backlog,
   };

@@ -84,6 +84,8 @@ struct Kernels {
   // Adds jobs [begin, end) to the sums, and writes the bins of their response and waiting times.
   void (*measure)(const Outcome&, int begin, int end, LaneSums&, std::uint64_t* response_bins,
                   std::uint64_t* waiting_bins);
+  // The bins of n values, rounded up to a multiple of 8.
+  void (*bins)(const double* values, int n, double scale, std::uint64_t* out);
   // Lists the jobs in [begin, end) with leave > time and server < servers; returns their count.
   int (*outlasting)(const double* leave, const std::uint32_t* server, int begin, int end,
                     double time, std::uint32_t servers, int* jobs);

@@ -1,0 +1,45 @@
+// Jobs that are done, waiting to be entered in the ledger. A tight loop enters them far quicker
+// than the event engine could between its events. They keep their order, so sums round alike
+// whenever that happens.
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "measure/ledger.hpp"
+
+namespace replicaq {
+
+class ServedJobs {
+ public:
+  // Enters what is left when it ends, even by an exception from a user's rule.
+  struct Scope {
+    ServedJobs& jobs;
+    Ledger& ledger;
+    ~Scope() noexcept(false) { jobs.enter(ledger); }
+  };
+
+  explicit ServedJobs(double bin_scale) : bin_scale_(bin_scale) {}
+
+  [[gnu::always_inline]] void add(Ledger& ledger, Ledger::Slot slot, double response,
+                                  double waiting) {
+    slots_[count_] = slot;
+    responses_[count_] = response;
+    waits_[count_] = waiting;
+    if (++count_ == kRoom) [[unlikely]] {
+      enter(ledger);
+    }
+  }
+
+  void enter(Ledger& ledger);
+
+ private:
+  static constexpr std::size_t kRoom = 128;
+
+  double bin_scale_;
+  std::size_t count_ = 0;
+  std::array<double, kRoom> responses_{}, waits_{};
+  std::array<Ledger::Slot, kRoom> slots_{};
+};
+
+}  // namespace replicaq
