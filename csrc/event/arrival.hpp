@@ -40,23 +40,25 @@ void EventEngine<Servers, kPlain>::add_initial_jobs() {
   if (cancels_on_start()) resume_first_claim();
 }
 
+// kPair promises two candidates that both get a replica, so that every loop unrolls.
 template <class Servers, bool kPlain>
+template <bool kPair>
 [[gnu::noinline]] void EventEngine<Servers, kPlain>::arrive() {
   const Block& block = source_.block;
   const int j = cursor_;
-  const std::size_t stride = block.stride;
+  const std::size_t stride = kPair ? kBlock + kLookahead : block.stride;
+  const std::size_t width = kPair ? 2 : block.width;
   const std::uint32_t* const server = block.server.data() + j;
   now = block.arrival[j];
   if (prefetches_) {
-    for (std::size_t i = 0; i < static_cast<std::size_t>(block.width); ++i) {
+    for (std::size_t i = 0; i < width; ++i) {
       prefetch(&servers_[server[i * stride + kLookahead / 2]]);
       servers_.prefetch_extra(server[i * stride + kLookahead / 2]);
       prefetch_replica(servers_.joined_last(server[i * stride + kLookahead / 4]));
-      if constexpr (!kFcfs) servers_.prefetch_group(server[i * stride + kLookahead / 4]);
     }
   }
   // First, so that an exception from a custom rule leaves the run as it was.
-  const std::uint32_t count = takes_all_ ? block.width : route(j);
+  const std::uint32_t count = kPair || takes_all_ ? width : route(j);
   const std::uint32_t type = kPlain || block.type.empty() ? 0 : block.type[j];
   const std::uint32_t first = open_job(static_cast<std::int64_t>(arrivals), type, count);
   ++cursor_;
@@ -67,12 +69,17 @@ template <class Servers, bool kPlain>
   }
 
   for (std::uint32_t k = 0; k < count; ++k) {
-    const std::size_t row = positions_[k] * stride;
+    const std::size_t row = (kPair ? k : positions_[k]) * stride;
     place(first, k, server[row], block.size[row + j]);
   }
   if constexpr (kFcfs) foresee(first, count);
   const std::uint32_t sent = !kPlain && model_->hedged ? 1 : count;
-  for (std::uint32_t k = 0; k < sent; ++k) send(first + k, sent);
+  if constexpr (kPair) {
+    send(first, 2);
+    send(first + 1, 2);
+  } else {
+    for (std::uint32_t k = 0; k < sent; ++k) send(first + k, sent);
+  }
   if constexpr (kPlain) return;
 
   if (sent < count) hedges_.set(now + model_->hedge_delay, first, live_);

@@ -68,6 +68,7 @@ class EventEngine final : public Engine {
 
   // arrival.hpp
   void add_initial_jobs();
+  template <bool kPair>
   void arrive();
   std::uint32_t route(int j);
   std::uint32_t choose_among_all(double uniform);
@@ -109,7 +110,7 @@ class EventEngine final : public Engine {
   const Cancellation cancellation_;
   const bool has_timers_;
   const bool prefetches_, prefetches_far_;
-  const bool takes_all_;
+  const bool takes_all_, takes_pair_;
   bool due_now_ = false;
   ServedJobs served_{bin_scale_};  // empty between calls
   std::vector<std::uint32_t> finished_, pending_, left_, positions_;

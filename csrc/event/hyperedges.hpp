@@ -96,7 +96,7 @@ class Hyperedges {
     const std::size_t old = replicas.size();
     // Moving a large pool would hold up Ctrl-C, and untouched pages cost nothing.
     if (old >= kLargePool) replicas.reserve(most_live_ + kLargePool);
-    replicas.resize(old + std::size_t{width_} * (1 + 64 / width_));
+    replicas.resize(old + std::size_t{width_} * 2 * (1 + 32 / width_));
     if (detailed_) jobs_.resize(replicas.size() / width_);
     for (std::size_t end = replicas.size(); end > old; end -= width_)
       spare_.push_back(end - width_);

@@ -32,15 +32,16 @@ template <class Servers, bool kPlain>
 // Follows the links that coming events will follow, a level deeper for each nearer one.
 template <class Servers, bool kPlain>
 [[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::prefetch_events() const {
-  // A replica's neighbour in the pool is its sibling when jobs have two.
+  // A replica's neighbour in the pool, whose size is even, is its sibling when jobs have two.
   const auto sibling = [this](std::uint32_t s) {
     const std::uint32_t r = servers_.ending(s);
-    return select(r >= kBlocked, 0U, std::min<std::uint32_t>(r ^ 1, live_.replicas.size() - 1));
+    return select(r >= kBlocked, 0U, r ^ 1);
   };
   const std::uint32_t far = calendar_.upcoming(6);
   prefetch_replica(servers_.ending(far));
-  prefetch_replica(servers_[far].head);
-  if constexpr (!kFcfs) {
+  if constexpr (kFcfs) {
+    prefetch_replica(servers_[far].head);
+  } else {
     prefetch(&live_[sibling(far)]);
     servers_.prefetch_extra(far);
   }
@@ -48,17 +49,17 @@ template <class Servers, bool kPlain>
   prefetch(&servers_[across]);
   if constexpr (!kFcfs) {
     servers_.prefetch_extra(across);
-    servers_.prefetch_group(calendar_.upcoming(4));
+    prefetch_replica(servers_.returning(calendar_.upcoming(3)));
   }
   if (!prefetches_far_) return;
   const std::uint32_t near = calendar_.upcoming(2);
   const Replica& other = live_[sibling(near)];
-  if constexpr (!kFcfs) {
-    servers_.prefetch_group(other.server);
-    servers_.prefetch_group_head(live_, near);
-  }
   prefetch_replica(other.previous);
   prefetch_replica(other.next);
+  if constexpr (!kFcfs) {
+    prefetch_replica(servers_.returning(other.server));
+    return;
+  }
   prefetch_replica(servers_[other.server].head);
   const std::uint32_t head = servers_[near].head;
   prefetch_replica(live_[select(head == kNone, 0U, head)].next);
@@ -131,9 +132,14 @@ template <class Servers, bool kPlain>
     row.server = static_cast<std::int32_t>(replica.server);
   }
   if (!Ledger::measured(replica.slot)) return;
-  double first_start = now;
-  for (const Replica& each : std::span(&replica - replica.position, live_.width())) {
-    first_start = earlier(first_start, select(each.started(), each.time, first_start));
+  double first_start = replica.time;
+  const auto compare = [&](const Replica& other) {
+    first_start = earlier(first_start, select(other.started(), other.time, first_start));
+  };
+  if (live_.width() == 2) {
+    compare(live_[r ^ 1]);
+  } else {
+    std::ranges::for_each(std::span(&replica - replica.position, live_.width()), compare);
   }
   const double response = now - replica.arrival;
   served_.add(ledger, replica.slot, response, first_start - replica.arrival);

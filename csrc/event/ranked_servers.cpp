@@ -16,48 +16,26 @@ void RankedServers::draw_clocks() {
   clocks_left_ = kBlock;
 }
 
-void RankedServers::suspend(std::uint32_t s, std::uint32_t newcomer) {
-  RankedServer& server = all_[s];
-  suspended_[s].push_back({std::exchange(server.level, 0), newcomer,
-                           std::exchange(server.tail, kNone),
-                           std::exchange(server.group_size(), 0)});
-  server.layered = true;
-}
-
-void RankedServers::catch_up(Live& live, std::uint32_t s) {
-  RankedServer& server = all_[s];
-  std::vector<Group>& stack = suspended_[s];
-  while (!stack.empty() && (server.group_size() == 0 || stack.back().level <= server.level)) {
-    server.tail = PairingHeaps(live).merge(server.tail, stack.back().heap);
-    server.level = stack.back().level;
-    server.group_size() += stack.back().size;
-    stack.pop_back();
-  }
-  server.layered = !stack.empty();
-}
-
 Withdrawal RankedServers::stop_sharing(Live& live, std::uint32_t r, double now) {
   const Replica& replica = live[r];
-  RankedServer& server = all_[replica.server];
+  const std::uint32_t s = replica.server;
+  RankedServer& server = all_[s];
   const auto service = [&](double level) { return later(replica.size - (replica.key - level), 0); };
-  if (!server.layered || replica.order >= suspended_[replica.server].back().end) {
+  if (!server.layered || replica.order >= suspended_.newest(s).end) {
     raise_level(server, now);
     server.tail = PairingHeaps(live).remove(server.tail, r);
     --server.group_size();
     return {service(server.level), true, server.rising && replica.time < now};
   }
-  std::vector<Group>& stack = suspended_[replica.server];
-  const auto group = std::ranges::upper_bound(stack, replica.order, {}, &Group::end);
-  group->heap = PairingHeaps(live).remove(group->heap, r);
-  const double received = service(group->level);
-  --group->size;
+  Group& group = suspended_.holding(s, replica.order);
+  group.heap = PairingHeaps(live).remove(group.heap, r);
+  const double received = service(group.level);
+  --group.size;
   // Empty groups leave at once from the top, and in bulk from below.
-  const bool top_emptied = stack.back().size == 0;
-  while (!stack.empty() && stack.back().size == 0) stack.pop_back();
-  if (stack.size() > std::size_t{2} * server.length + 8) {
-    std::erase_if(stack, [](const Group& other) { return other.size == 0; });
-  }
-  server.layered = !stack.empty();
+  const bool top_emptied = suspended_.newest(s).size == 0;
+  while (suspended_.count(s) > 0 && suspended_.newest(s).size == 0) suspended_.pop(s);
+  if (suspended_.count(s) / 2 > server.length + 4) suspended_.drop_empty(s);
+  server.layered = suspended_.count(s) > 0;
   return {received, top_emptied, false};
 }
 
@@ -75,8 +53,8 @@ std::vector<std::uint32_t> RankedServers::queue(Live& live, std::uint32_t s) con
   };
   if (shares(server.discipline)) {
     add_heap(server.tail);
-    for (std::size_t i = server.layered ? suspended_[s].size() : 0; i-- > 0;) {
-      add_heap(suspended_[s][i].heap);
+    for (std::uint32_t depth = 0; server.layered && depth < suspended_.count(s); ++depth) {
+      add_heap(suspended_.at(s, depth).heap);
     }
   } else if (server.serving != kNone) {
     members.push_back(server.serving);

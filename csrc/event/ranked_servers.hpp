@@ -12,6 +12,7 @@
 
 #include "event/fcfs_servers.hpp"
 #include "event/pairing_heap.hpp"
+#include "event/suspended.hpp"
 
 namespace replicaq {
 
@@ -50,16 +51,11 @@ class RankedServers {
     if (preempts(server.discipline)) return server.serving;
     return server.head;
   }
-  void prefetch_extra(std::uint32_t s) const {
-    if (!suspended_.empty()) prefetch(&suspended_[s]);
-  }
-  // The next two links from there: the newest suspended group, and its first replica.
-  void prefetch_group(std::uint32_t s) const {
-    if (suspended_.empty() || suspended_[s].data() == nullptr) return;
-    prefetch(suspended_[s].data() + suspended_[s].size() - static_cast<int>(all_[s].layered));
-  }
-  void prefetch_group_head(const Live& live, std::uint32_t s) const {
-    if (all_[s].layered) prefetch(&live[suspended_[s].back().heap]);
+  void prefetch_extra(std::uint32_t s) const { suspended_.prefetch_line(s); }
+  // A replica that the server's next event may bring back into service, or kNone.
+  [[nodiscard]] std::uint32_t returning(std::uint32_t s) const {
+    if (all_[s].discipline != Discipline::kLas) return all_[s].head;
+    return select(all_[s].layered, suspended_.newest(s).heap, kNone);
   }
 
   [[gnu::always_inline]] bool join(Live& live, std::uint32_t r, std::uint32_t replicas,
@@ -73,6 +69,9 @@ class RankedServers {
     worn_out_ |= server.joined > kNone - (1U << 28);
     if (lists(server.discipline)) {
       link_last(server, live.replicas.data(), r);
+    } else if (shares(server.discipline)) {
+      replica.key = 0;
+      server.head = PairingHeaps(live).insert(server.head, r);
     } else {
       replica.key = key_of(server, replica, replicas, type);
       server.head = PairingHeaps(live).insert(server.head, r);
@@ -171,12 +170,6 @@ class RankedServers {
   }
 
  private:
-  struct Group {
-    double level;
-    std::uint32_t end;  // its replicas' orders are below this, and those of newer groups are not
-    std::uint32_t heap, size;
-  };
-
   static bool lists(Discipline d) { return d <= Discipline::kLcfs; }
   static bool shares(Discipline d) { return d == Discipline::kPs || d == Discipline::kLas; }
   static bool preempts(Discipline d) { return d > Discipline::kRos; }
@@ -214,11 +207,13 @@ class RankedServers {
 
   [[nodiscard]] double next_level(const Live& live, std::uint32_t s) const {
     const double end = live[all_[s].tail].key;
-    return all_[s].layered ? earlier(end, suspended_[s].back().level) : end;
+    if (all_[s].discipline != Discipline::kLas) return end;
+    return earlier(end, select(all_[s].layered, suspended_.newest(s).level, end));
   }
 
   static void raise_level(RankedServer& server, double now) {
-    if (server.rising) server.level += (now - server.begun) / std::max(server.group_size(), 1U);
+    const double shared = (now - server.begun) / std::max(server.group_size(), 1U);
+    server.level += select(server.rising, shared, 0.0);
     server.begun = now;
   }
 
@@ -230,7 +225,7 @@ class RankedServers {
     return (raised & kLow) <= 64 ? std::bit_cast<double>(raised & ~kLow) : time;
   }
 
-  bool resume_sharing(Live& live, std::uint32_t s, double now, auto starting) {
+  [[gnu::noinline]] bool resume_sharing(Live& live, std::uint32_t s, double now, auto starting) {
     RankedServer& server = all_[s];
     const PairingHeaps heaps(live);
     raise_level(server, now);
@@ -247,7 +242,7 @@ class RankedServers {
       server.tail = heaps.insert(server.tail, r);
       ++server.group_size();
     }
-    if (server.layered) catch_up(live, s);
+    if (server.discipline == Discipline::kLas) catch_up(live, s);
     server.rising = server.group_size() > 0;
     server.next = kInfinity;
     if (!server.rising) return false;
@@ -257,13 +252,31 @@ class RankedServers {
   }
 
   void draw_clocks();
-  void suspend(std::uint32_t s, std::uint32_t newcomer);
-  void catch_up(Live& live, std::uint32_t s);
+
+  [[gnu::always_inline]] void suspend(std::uint32_t s, std::uint32_t newcomer) {
+    RankedServer& server = all_[s];
+    suspended_.push(s, {std::exchange(server.level, 0), newcomer, std::exchange(server.tail, kNone),
+                        std::exchange(server.group_size(), 0)});
+    server.layered = true;
+  }
+
+  [[gnu::always_inline]] void catch_up(Live& live, std::uint32_t s) {
+    RankedServer& server = all_[s];
+    const Group& group = suspended_.newest(s);
+    while (server.layered & ((server.group_size() == 0) | (group.level <= server.level))) {
+      server.tail = PairingHeaps(live).merge(server.tail, group.heap);
+      server.level = group.level;
+      server.group_size() += group.size;
+      suspended_.pop(s);
+      server.layered = suspended_.count(s) > 0;
+    }
+  }
+
   Withdrawal stop_sharing(Live& live, std::uint32_t r, double now);
 
   const Model* model_;
   Buffer<RankedServer> all_;
-  std::vector<std::vector<Group>> suspended_;  // oldest first
+  SuspendedGroups suspended_;
   bool worn_out_ = false;
   Stream random_stream_;
   std::array<double, kBlock> clocks_{};
