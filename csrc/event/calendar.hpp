@@ -75,10 +75,16 @@ class Calendar {
     return due_[cursor_++].server;
   }
 
+  // Whether the entry that next_time() found is in the wheel, and the only one at its time.
+  [[nodiscard]] bool alone() const {
+    return due_[cursor_].time < earlier(due_[cursor_ + 1].time, heap_time_);
+  }
+  std::uint32_t pop_alone() { return due_[cursor_++].server; }
+
   void serialize(Archive& archive);
 
  private:
-  static constexpr std::uint32_t kPreview = 6;
+  static constexpr std::uint32_t kPreview = 9;
   static constexpr Entry kEnd{kInfinity, 0, 0};
   static constexpr std::uint32_t kChunk = 32;
   using Chunk = std::array<Entry, kChunk>;

@@ -31,7 +31,7 @@ class EventEngine final : public Engine {
     return std::make_unique<EventEngine>(*this);
   }
 
-  Status advance(const Goal& goal) override;
+  Status advance(const Goal& given) override;
   Status follow(double last_arrival) override;
   void renumber_batches() override;
   [[nodiscard]] Carry carry(double time) const override;
@@ -83,6 +83,7 @@ class EventEngine final : public Engine {
   double next_event(double limit);
   double next_in_calendar(double limit);
   void prefetch_events() const;
+  bool settle_alone();
   void settle();
   void finish(std::uint32_t r);
   void record_done(std::uint32_t r);

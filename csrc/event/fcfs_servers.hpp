@@ -20,7 +20,9 @@ inline constexpr std::uint32_t kBlocked = kNone - 1;
 struct FcfsServer {
   double next = kInfinity;  // its event: a completion, a merge of groups, or the end of a block
   double free = 0;          // now + workload
-  std::uint32_t head = kNone, tail = kNone;  // of the waiting list
+  // Of the waiting list. FcfsServers leaves the tail of an empty one, and the head's `previous`,
+  // out of date.
+  std::uint32_t head = kNone, tail = kNone;
   std::uint32_t serving = kNone;
   std::uint32_t length = 0;
 };
@@ -42,14 +44,16 @@ template <class Replica>
   const std::uint32_t last = std::exchange(server.tail, r);
   all[r].previous = last;
   all[r].next = kNone;
-  either(last == kNone, server.head, all[select(last == kNone, r, last)].next) = r;
+  const bool empty = server.head == kNone;
+  either(empty, server.head, all[select(empty, r, last)].next) = r;
 }
 
 template <class Replica>
 [[gnu::always_inline]] inline void unlink(FcfsServer& server, Replica* all, std::uint32_t r) {
   const std::uint32_t previous = all[r].previous;
   const std::uint32_t next = all[r].next;
-  either(previous == kNone, server.head, all[select(previous == kNone, r, previous)].next) = next;
+  const bool first = server.head == r;
+  either(first, server.head, all[select(first, r, previous)].next) = next;
   either(next == kNone, server.tail, all[select(next == kNone, r, next)].previous) = previous;
 }
 
@@ -74,8 +78,12 @@ class FcfsServers {
                                    std::uint32_t /*type*/) {
     FcfsServer& server = all_[live[r].server];
     live[r].state = State::kWaiting;
-    ++server.length;
-    link_last(server, live.replicas.data(), r);
+    if (server.length++ == 0) {
+      server.head = server.tail = r;
+      live[r].next = kNone;
+    } else {
+      link_last(server, live.replicas.data(), r);
+    }
     return server.serving == kNone;
   }
 
@@ -122,8 +130,6 @@ class FcfsServers {
     if (r == kNone || server.serving != kNone) return false;
     Replica& replica = live[r];
     server.head = replica.next;
-    const bool alone = replica.next == kNone;
-    either(alone, server.tail, live[select(alone, r, replica.next)].previous) = kNone;
     server.serving = r;
     starting(r);
     server.next = now + std::exchange(replica.time, now);

@@ -70,22 +70,16 @@ class Hyperedges {
   [[nodiscard]] const Job& job(std::uint32_t r) const { return jobs_[r / width_]; }
 
   [[gnu::always_inline]] std::uint32_t acquire() {
-    if (spare_.empty()) [[unlikely]] {
+    if (live_ == firsts_.size()) [[unlikely]] {
       grow();
     }
-    const std::uint32_t first = spare_.back();
-    spare_.pop_back();
-    ++live_;
-    return first;
+    return firsts_[live_++];
   }
 
   // The newest spare is reused first, as it is still in the cache.
-  [[gnu::always_inline]] void release(std::uint32_t first) {
-    append(spare_, first);
-    --live_;
-  }
+  [[gnu::always_inline]] void release(std::uint32_t first) { firsts_[--live_] = first; }
 
-  void serialize(Archive& archive) { archive(replicas, jobs_, spare_, live_); }
+  void serialize(Archive& archive) { archive(replicas, jobs_, firsts_, live_); }
 
   Buffer<Replica> replicas;
 
@@ -98,15 +92,15 @@ class Hyperedges {
     if (old >= kLargePool) replicas.reserve(most_live_ + kLargePool);
     replicas.resize(old + std::size_t{width_} * 2 * (1 + 32 / width_));
     if (detailed_) jobs_.resize(replicas.size() / width_);
-    for (std::size_t end = replicas.size(); end > old; end -= width_)
-      spare_.push_back(end - width_);
+    for (std::size_t first = old; first < replicas.size(); first += width_)
+      firsts_.push_back(first);
   }
 
   std::uint32_t width_;
   bool detailed_;
   std::uint64_t most_live_;
   Buffer<Job> jobs_;
-  std::vector<std::uint32_t> spare_;
+  std::vector<std::uint32_t> firsts_;  // from live_ on, those of the spare runs
   std::uint64_t live_ = 0;
 };
 

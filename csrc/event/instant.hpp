@@ -37,6 +37,7 @@ template <class Servers, bool kPlain>
     const std::uint32_t r = servers_.ending(s);
     return select(r >= kBlocked, 0U, r ^ 1);
   };
+  prefetch(&servers_[calendar_.upcoming(9)]);
   const std::uint32_t far = calendar_.upcoming(6);
   prefetch_replica(servers_.ending(far));
   if constexpr (kFcfs) {
@@ -52,17 +53,32 @@ template <class Servers, bool kPlain>
     prefetch_replica(servers_.returning(calendar_.upcoming(3)));
   }
   if (!prefetches_far_) return;
-  const std::uint32_t near = calendar_.upcoming(2);
-  const Replica& other = live_[sibling(near)];
+  const Replica& other = live_[sibling(calendar_.upcoming(2))];
   prefetch_replica(other.previous);
   prefetch_replica(other.next);
   if constexpr (!kFcfs) {
     prefetch_replica(servers_.returning(other.server));
-    return;
+  } else {
+    prefetch_replica(servers_[other.server].head);
   }
-  prefetch_replica(servers_[other.server].head);
-  const std::uint32_t head = servers_[near].head;
-  prefetch_replica(live_[select(head == kNone, 0U, head)].next);
+}
+
+// The usual instant, at which one server has an event, needs no lists. False if more is due.
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline bool EventEngine<Servers, kPlain>::settle_alone() {
+  if (!calendar_.alone()) return false;
+  if (prefetches_) prefetch_events();
+  const std::uint32_t s = calendar_.pop_alone();
+  if (servers_[s].next != now) return true;
+  due_now_ = false;
+  servers_.complete(live_, s, now,
+                    [this](std::uint32_t r) __attribute__((always_inline)) { finish(r); });
+  resume(s);
+  while (!pending_.empty()) {
+    resume(pending_.back());
+    pending_.pop_back();
+  }
+  return !due_now_;
 }
 
 template <class Servers, bool kPlain>

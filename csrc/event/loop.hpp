@@ -56,13 +56,16 @@ template <class Servers, bool kPlain>
 [[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::take_events() {
   if constexpr (kScripted) {
     settle_in_turn();
+  } else if constexpr (kPlain && kFcfs) {
+    if (!settle_alone()) settle();
   } else {
     settle();
   }
 }
 
 template <class Servers, bool kPlain>
-Status EventEngine<Servers, kPlain>::advance(const Goal& goal) {
+Status EventEngine<Servers, kPlain>::advance(const Goal& given) {
+  const Goal goal = given;  // a copy cannot alias what the loop writes
   const ServedJobs::Scope entered{served_, ledger};
   if (goal.time < 0) return Status::kReached;
   if (!kPlain && !started_) add_initial_jobs();
