@@ -31,8 +31,12 @@ class EventEngine final : public Engine {
     return std::make_unique<EventEngine>(*this);
   }
 
-  Status advance(const Goal& given) override;
-  Status follow(double last_arrival) override;
+  Status advance(const Goal& goal) override {
+    return served_.enter_after(ledger, [&] { return run_to(goal); });
+  }
+  Status follow(double last_arrival) override {
+    return served_.enter_after(ledger, [&] { return drain(last_arrival); });
+  }
   void renumber_batches() override;
   [[nodiscard]] Carry carry(double time) const override;
   bool sample(double next, std::span<std::int64_t> queue_length,
@@ -62,6 +66,8 @@ class EventEngine final : public Engine {
   void prefetch_replica(std::uint32_t r) const;
 
   // loop.hpp
+  Status run_to(const Goal& given);
+  Status drain(double last_arrival);
   double next_arrival();
   void take_arrival();
   void take_events();

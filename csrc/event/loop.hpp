@@ -64,9 +64,8 @@ template <class Servers, bool kPlain>
 }
 
 template <class Servers, bool kPlain>
-Status EventEngine<Servers, kPlain>::advance(const Goal& given) {
+Status EventEngine<Servers, kPlain>::run_to(const Goal& given) {
   const Goal goal = given;  // a copy cannot alias what the loop writes
-  const ServedJobs::Scope entered{served_, ledger};
   if (goal.time < 0) return Status::kReached;
   if (!kPlain && !started_) add_initial_jobs();
   const std::int64_t arrival_cost = source_.block.width + (model_->route ? 256 : 0);
@@ -97,8 +96,7 @@ Status EventEngine<Servers, kPlain>::advance(const Goal& given) {
 }
 
 template <class Servers, bool kPlain>
-Status EventEngine<Servers, kPlain>::follow(double last_arrival) {
-  const ServedJobs::Scope entered{served_, ledger};
+Status EventEngine<Servers, kPlain>::drain(double last_arrival) {
   for (std::int64_t quota = kEventQuota / source_.block.width + 1; quota > 0; --quota) {
     if (awaited_ == 0) return Status::kDrained;
     // Under FCFS no later arrival can delay a job.

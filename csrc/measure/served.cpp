@@ -12,8 +12,9 @@ void ServedJobs::enter(Ledger& ledger) {
   for (std::size_t i = 0; i < count; ++i) {
     const double response = responses_[i];
     const double waiting = waits_[i];
-    Batch& batch = ledger.batch(slots_[i]);
-    Epoch& epoch = ledger.epoch(slots_[i]);
+    const auto slot = static_cast<Ledger::Slot>(slots_[i]);
+    Batch& batch = ledger.batch(slot);
+    Epoch& epoch = ledger.epoch(slot);
     batch.served += 1;
     batch.response += response;
     batch.response_squared += response * response;

@@ -12,13 +12,6 @@ namespace replicaq {
 
 class ServedJobs {
  public:
-  // Enters what is left when it ends, even by an exception from a user's rule.
-  struct Scope {
-    ServedJobs& jobs;
-    Ledger& ledger;
-    ~Scope() noexcept(false) { jobs.enter(ledger); }
-  };
-
   explicit ServedJobs(double bin_scale) : bin_scale_(bin_scale) {}
 
   [[gnu::always_inline]] void add(Ledger& ledger, Ledger::Slot slot, double response,
@@ -31,15 +24,27 @@ class ServedJobs {
     }
   }
 
-  void enter(Ledger& ledger);
+  // Returns work(), and enters what it added, even if a user's rule throws.
+  auto enter_after(Ledger& ledger, auto work) {
+    try {
+      const auto result = work();
+      enter(ledger);
+      return result;
+    } catch (...) {
+      enter(ledger);
+      throw;
+    }
+  }
 
  private:
+  void enter(Ledger& ledger);
+
   static constexpr std::size_t kRoom = 128;
 
   double bin_scale_;
   std::size_t count_ = 0;
   std::array<double, kRoom> responses_{}, waits_{};
-  std::array<Ledger::Slot, kRoom> slots_{};
+  std::array<std::uint8_t, kRoom> slots_{};
 };
 
 }  // namespace replicaq
