@@ -12,7 +12,7 @@ RankedServers::RankedServers(const Model& model, const StreamKey& key)
 }
 
 void RankedServers::draw_clocks() {
-  kernels().erlang(random_stream_, clocks_.data(), kBlock, 1, 1, 0);
+  kernels().erlang(random_stream_, clocks_.data(), kBlock, 1, 1, {});
   clocks_left_ = kBlock;
 }
 

@@ -13,6 +13,8 @@ constexpr int kOwnStreams = 8;
 constexpr int kMostDecoded = 64;
 // Past this, blocks are short, to bound their memory and the time between two interrupts.
 constexpr int kWide = 256;
+// Past this, a block's servers would push each other out of the cache.
+constexpr int kMostPrefetched = 8;
 
 }  // namespace
 
@@ -55,12 +57,12 @@ Source::Source(const Model& model, const StreamKey& key)
   }
 }
 
-void Source::refill() {
+void Source::refill(Lookups servers) {
   fill_arrivals();
   if (block.jobs == 0) return;
   if (!block.uniform.empty()) kernels().uniform(tie_stream_, block.uniform.data(), capacity_, 1, 0);
   if (model_->candidates > 0) fill_candidates();
-  fill_sizes();
+  fill_sizes(servers);
   if (model_->candidates > 0) apply_speeds();
   if (model_->replays()) replayed_ += block.jobs;
 }
@@ -150,23 +152,29 @@ void Source::replay_sizes(double* row, int column) const {
   for (int j = 0; j < block.jobs; ++j) row[j] = trace.sizes[(replayed_ + j) * columns + column];
 }
 
-void Source::fill_sizes() {
+void Source::fill_sizes(Lookups servers) {
   const Model& model = *model_;
   const int jobs = block.jobs;
   double* first = block.size.data();
+  block.prefetched = servers.table != nullptr && model.service.prefetches() && !model.replays() &&
+                     model.candidates > 0 && block.width <= kMostPrefetched && block.type.empty() &&
+                     (model.replicas == Replicas::kIid || block.width == 1);
+  if (!block.prefetched) servers.table = nullptr;
+  servers.index = block.server.data();
   if (model.replays()) {
     replay_sizes(first, 0);
   } else {
-    model.service.fill(size_streams_[0], first, jobs);
+    model.service.fill(size_streams_[0], first, jobs, servers);
   }
   if (!block.job_size.empty()) std::copy_n(first, jobs, block.job_size.data());
 
   for (int i = 1; i < block.width; ++i) {
     double* row = first + static_cast<std::size_t>(i) * block.stride;
+    servers.index += block.stride;
     if (model.trace.sizes.size() > model.trace.times.size()) {
       replay_sizes(row, i);
     } else if (model.replicas == Replicas::kIid) {
-      model.service.fill(at(size_streams_, i), row, jobs);
+      model.service.fill(at(size_streams_, i), row, jobs, servers);
     } else {
       std::copy_n(first, jobs, row);
     }

@@ -20,6 +20,7 @@ struct Block {
   int jobs = 0;  // 0 once a trace has ended
   int stride = 0;
   int width = 0;
+  bool prefetched = false;
   Buffer<double> arrival;
   Buffer<std::uint32_t> server;
   Buffer<double> size;              // in time, at that server's speed (at speed 1 under a ranking)
@@ -40,8 +41,9 @@ class Source {
  public:
   Source(const Model& model, const StreamKey& key);
 
-  // Replaces the block with the next jobs.
-  void refill();
+  // Replaces the block with the next jobs. Given the engine's table of servers, it may prefetch
+  // the candidates' entries.
+  void refill(Lookups servers);
   // How many jobs from `begin` on arrive by `time`.
   [[nodiscard]] int arrivals_by(int begin, double time) const;
   void serialize(Archive& archive);
@@ -52,7 +54,7 @@ class Source {
   void fill_arrivals();
   void fill_candidates();
   void shuffle_candidates();
-  void fill_sizes();
+  void fill_sizes(Lookups servers);
   void apply_speeds();
   void replay_sizes(double* row, int column) const;
   static Stream& at(std::vector<Stream>& streams, int position);

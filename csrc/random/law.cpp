@@ -34,11 +34,16 @@ Law::Law(std::string_view kind, std::vector<double> parameters, const std::vecto
   for (std::size_t first = 0; first < weights.size(); first += row) {
     choices_.emplace_back(std::span(weights).subspan(first, row));
   }
+  if (kind == "exponential") parameters_ = {1};
+  if (kind_ == Kind::kGamma && parameters_.at(0) <= kMostErlangPhases &&
+      parameters_[0] == std::floor(parameters_[0])) {
+    kind_ = Kind::kErlang;
+  }
   if (kind_ == Kind::kLogNormal) parameters_ = {std::log1p(parameters_.at(0))};
   if (kind_ == Kind::kPareto) parameters_[1] = std::pow(parameters_.at(1), -parameters_[0]);
 }
 
-void Law::fill(Stream& stream, double* out, int n) const {
+void Law::fill(Stream& stream, double* out, int n, const Lookups& lookups) const {
   const Kernels& run = kernels();
   const double* p = parameters_.data();
   const auto from_uniforms = [&](auto value_of) {
@@ -52,11 +57,12 @@ void Law::fill(Stream& stream, double* out, int n) const {
     case Kind::kUniform:
       run.uniform(stream, out, n, scale_, shift_);
       return;
-    case Kind::kExponential:
-      run.erlang(stream, out, n, 1, scale_, shift_);
+    case Kind::kErlang:
+      run.erlang(stream, out, n, static_cast<int>(p[0]), scale_, lookups);
+      for (int i = 0; shift_ != 0 && i < n; ++i) out[i] += shift_;
       return;
     case Kind::kWeibull:
-      run.erlang(stream, out, n, 1, 1, 0);
+      run.erlang(stream, out, n, 1, 1, {});
       run.log(out, n);
       run.exp(out, n, 1 / p[0], 0, scale_, shift_);
       return;
@@ -70,10 +76,6 @@ void Law::fill(Stream& stream, double* out, int n) const {
       run.exp(out, n, -1 / p[0], 0, scale_, shift_);
       return;
     case Kind::kGamma:
-      if (p[0] <= kMostErlangPhases && p[0] == std::floor(p[0])) {
-        run.erlang(stream, out, n, static_cast<int>(p[0]), scale_, shift_);
-        return;
-      }
       fill_gamma(stream, out, n);
       break;
     case Kind::kHyperExponential:
@@ -112,7 +114,7 @@ void Law::fill_gamma(Stream& stream, double* out, int n) const {
     }
   }
   if (shape < 1) {  // Gamma(a) is Gamma(a + 1) * U^(1/a)
-    kernels().erlang(stream, trials.data(), n, 1, 1, 0);
+    kernels().erlang(stream, trials.data(), n, 1, 1, {});
     kernels().exp(trials.data(), n, -1 / shape, 0, 1, 0);
     for (int i = 0; i < n; ++i) out[i] *= trials[i];
   }
@@ -157,7 +159,7 @@ void Law::fill_phase_type(Stream& stream, double* out, int n) const {
     out[i] = 0;
   }
   while (n > 0) {
-    kernels().erlang(stream, stay.data(), n, 1, 1, 0);
+    kernels().erlang(stream, stay.data(), n, 1, 1, {});
     kernels().uniform(stream, jump.data(), n, 1, 0);
     int left = 0;
     for (int i = 0; i < n; ++i) {

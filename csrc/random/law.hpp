@@ -10,8 +10,7 @@
 
 namespace replicaq {
 
-// The most variates drawn at once, and the room that a buffer for them needs.
-inline constexpr int kBlock = 256;
+// The room that a buffer for a block of variates needs.
 inline constexpr int kBlockRoom = kBlock + 16;
 
 // shift + scale * a variate of one of these kinds, with [parameters] and {weights}:
@@ -30,13 +29,15 @@ class Law {
       std::vector<Law> parts, double scale, double shift);
 
   // Draws n <= kBlock variates. `out` needs room for n rounded up to a multiple of 16.
-  void fill(Stream& stream, double* out, int n) const;
+  void fill(Stream& stream, double* out, int n, const Lookups& lookups = {}) const;
+  // Whether fill() prefetches its lookups.
+  [[nodiscard]] bool prefetches() const { return kind_ == Kind::kErlang; }
 
  private:
   enum class Kind : std::uint8_t {
     kConstant,
     kUniform,
-    kExponential,
+    kErlang,  // exponential, or gamma of a small whole shape
     kGamma,
     kWeibull,
     kLogNormal,

@@ -82,9 +82,9 @@ class Engine {
   Engine(const Engine&) = default;
 
   // Makes sure that the cursor is at a job, unless a trace has ended.
-  bool has_next_job() {
+  bool has_next_job(const Lookups& servers = {}) {
     if (cursor_ == source_.block.jobs && !exhausted()) {
-      source_.refill();
+      source_.refill(servers);
       cursor_ = 0;
       started_ = true;
     }

@@ -19,9 +19,63 @@ REPLICAQ_INLINE Bits bins_of(Real value, double scale, Real floor) {
   return (bits_of(min(max(value * scale, floor), splat(kBinCeiling))) >> kBinShift) - kFirstBinBits;
 }
 
+// Adds what a vector of jobs' replicas did, writes when they leave, and returns the first start.
+template <int kReplicas>
+REPLICAQ_INLINE Real add_work(const Outcome& outcome, std::int64_t j, Real arrival, Real done, auto start_of,
+                              auto size_of, Sums& sums) {
+  const Real zero{};
+  const Real never = splat(kNever);
+  const int width = kReplicas ? kReplicas : outcome.width;
+  const Real stop = done + outcome.cancel_delay;
+  // Of the replicas that end just as the job is done, the earliest candidates are the needed ones.
+  Real wanted = splat(outcome.needed);
+  for (int i = 0; outcome.needed > 1 && i < width; ++i) {
+    wanted = start_of(i) + size_of(i) < done ? wanted - 1 : wanted;
+  }
+  Real first_start = never;
+  for (int i = 0; i < width; ++i) {
+    const Real start = start_of(i);
+    const Real finish = start + size_of(i);
+    const Real leave = start < never ? min(finish, stop) : size_of(i);
+    store(outcome.leave + static_cast<std::int64_t>(i) * outcome.stride + j, leave);
+    Real busy = max(leave - start, zero);
+    busy += start < stop ? (stop < finish ? splat(outcome.cancel_cost) : zero) : zero;
+    const Real tie = finish == done ? wanted : zero;
+    const Real useful = finish < done ? busy : (tie > 0 ? busy : zero);
+    wanted = tie > 0 ? wanted - 1 : wanted;
+    sums.useful += useful;
+    sums.wasted += busy - useful;
+    sums.presence += leave - arrival;
+    sums.area += busy * ((start - arrival) + 0.5 * busy);
+    first_start = min(first_start, start);
+  }
+  return first_start;
+}
+
+// The same where all leave at `done`. Their presence then follows from the response times.
+REPLICAQ_INLINE Real add_plain_work(int width, Real arrival, Real done, auto start_of, auto size_of,
+                                    Sums& sums) {
+  Real first_start = start_of(width - 1);
+  Real useful = max(done - first_start, Real{});
+  Real total = useful;
+  Real squares = useful * useful;
+  for (int i = width - 2; i >= 0; --i) {
+    const Real start = start_of(i);
+    const Real busy = max(done - start, Real{});
+    useful = start + size_of(i) == done ? busy : useful;
+    total += busy;
+    squares += busy * busy;
+    first_start = min(first_start, start);
+  }
+  sums.useful += useful;
+  if (width > 1) sums.wasted += total - useful;
+  sums.area += (done - arrival) * total - 0.5 * squares;
+  return first_start;
+}
+
 // One vector of jobs, at j. With kEdge, lanes outside [begin, end) count as empty jobs.
 template <int kReplicas, bool kPlain, bool kEdge>
-REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, int j, int begin, int end, Real floor,
+REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, std::int64_t j, int begin, int end, Real floor,
                                   Sums& sums, std::uint64_t* response_bins,
                                   std::uint64_t* waiting_bins) {
   const Real zero{};
@@ -37,42 +91,12 @@ REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, int j, int begin, int 
   const int width = kReplicas ? kReplicas : outcome.width;
   const Real arrival = read(outcome.arrival, 0);
   const Real done = read(outcome.done, 0);
-  const Real stop = done + outcome.cancel_delay;
-
-  // Of the replicas that end just as the job is done, the earliest candidates are the needed ones.
-  Real wanted = splat(kPlain ? 1 : outcome.needed);
-  if (!kPlain && outcome.needed > 1) {
-    for (int i = 0; i < width; ++i) {
-      wanted = read(outcome.start, i) + read(outcome.size, i) < done ? wanted - 1 : wanted;
-    }
-  }
-  Real first_start = never;
-  for (int i = 0; i < width; ++i) {
-    const Real start = read(outcome.start, i);
-    const Real size = read(outcome.size, i);
-    const Real finish = start + size;
-    Real leave = min(finish, stop);
-    if constexpr (!kPlain) leave = start < never ? leave : size;
-    store(outcome.leave + static_cast<std::int64_t>(i) * outcome.stride + j, leave);
-    Real busy = max(leave - start, zero);
-    Real useful = busy;
-    if constexpr (!kPlain) {
-      busy += start < stop ? (stop < finish ? splat(outcome.cancel_cost) : zero) : zero;
-    }
-    if constexpr (kReplicas != 1) {
-      const Real tie = finish == done ? wanted : zero;
-      useful = tie > 0 ? busy : zero;
-      if constexpr (!kPlain) useful = finish < done ? busy : useful;
-      wanted = tie > 0 ? wanted - 1 : wanted;
-      sums.wasted += busy - useful;
-    }
-    sums.useful += useful;
-    sums.presence += leave - arrival;
-    sums.area += busy * ((start - arrival) + 0.5 * busy);
-    first_start = min(first_start, start);
-  }
-
   Real response = done - arrival;
+  const auto start_of = [=](int i) { return read(outcome.start, i); };
+  const auto size_of = [=](int i) { return read(outcome.size, i); };
+  const Real first_start =
+      kPlain ? add_plain_work(width, arrival, done, start_of, size_of, sums)
+             : add_work<kReplicas>(outcome, j, arrival, done, start_of, size_of, sums);
   Real waiting = first_start - arrival;
   Bits response_bin = bins_of(response, outcome.bin_scale, floor);
   Bits waiting_bin = bins_of(waiting, outcome.bin_scale, floor);
@@ -115,15 +139,16 @@ static void measure_as(const Outcome& given, int begin, int end, LaneSums& lanes
       visit(sums.slowest, lanes.slowest);
     };
     each_sum([lane](Real& sum, const double* kept) { sum = load(kept + lane); });
-    for (int j = begin / kLanes * kLanes + lane; j < end; j += kLanes) {
-      if (j >= begin && j + kWidth <= end) [[likely]] {
+    for (std::int64_t j = begin / kLanes * kLanes + lane; j < end; j += kLanes) {
+      for (; j >= begin && j + kWidth <= end; j += kLanes) {
         measure_jobs<kReplicas, kPlain, false>(outcome, j, begin, end, floor, sums, response_bins,
                                                waiting_bins);
-      } else {
-        measure_jobs<kReplicas, kPlain, true>(outcome, j, begin, end, floor, sums, response_bins,
-                                              waiting_bins);
       }
+      if (j >= end) break;
+      measure_jobs<kReplicas, kPlain, true>(outcome, j, begin, end, floor, sums, response_bins,
+                                            waiting_bins);
     }
+    if constexpr (kPlain) sums.presence = sums.response * static_cast<double>(outcome.width);
     each_sum([lane](const Real& sum, double* kept) { store(kept + lane, sum); });
   }
 }
@@ -155,18 +180,23 @@ static int outlasting(const double* leave, const std::uint32_t* server, int begi
   for (const Real part : latest) any |= less_mask(splat(time), part);
   if (any == 0) return 0;
 
+  // Few are found, so the rows that have one are listed first, without a branch.
+  struct Row {
+    int first;
+    unsigned lanes;
+  } rows[kBlock / kLanes + 1];
+  std::int64_t listed = 0;
+  for (std::int64_t j = begin / kLanes * kLanes; j < end; j += kLanes) {
+    unsigned lanes = 0;
+    for (int i = 0; i < kLanes; i += kWidth) lanes |= less_mask(splat(time), load(leave + j + i)) << i;
+    lanes &= lanes_below(server + j, servers);
+    rows[listed] = {static_cast<int>(j), lanes};
+    listed += static_cast<int>(lanes != 0);
+  }
   int count = 0;
-  // One branch for 64 jobs, as few are listed.
-  for (int base = begin / kLanes * kLanes; base < end; base += 64) {
-    std::uint64_t found = 0;
-    for (int i = 0; i < 64 && base + i < end; i += kWidth) {
-      const Real index = __builtin_convertvector(load<Index>(server + base + i), Real);
-      const unsigned both =
-          less_mask(splat(time), load(leave + base + i)) & less_mask(index, splat(servers));
-      found |= std::uint64_t{both} << i;
-    }
-    for (; found; found &= found - 1) {
-      const int j = base + __builtin_ctzll(found);
+  for (std::int64_t k = 0; k < listed; ++k) {
+    for (unsigned lanes = rows[k].lanes; lanes != 0; lanes &= lanes - 1) {
+      const int j = rows[k].first + __builtin_ctz(lanes);
       if (j >= begin && j < end) jobs[count++] = j;
     }
   }

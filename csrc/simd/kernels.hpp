@@ -9,6 +9,8 @@
 namespace replicaq {
 
 inline constexpr int kLanes = 8;
+// Variates are drawn this many at a time, at most.
+inline constexpr int kBlock = 256;
 
 // The start of a replica that is never served. It is finite, so that 0 times it is 0.
 inline constexpr double kNever = 1e300;
@@ -31,17 +33,24 @@ struct alignas(64) Stream {
   std::uint64_t state[4][kLanes];
 };
 
+// Entries of a large table that are about to be read: the i-th is at table + size * index[i].
+struct Lookups {
+  const char* table;  // null if there are none
+  std::uint64_t size;
+  const std::uint32_t* index;
+};
+
 // What the recursion decided for a block of jobs. Replica i of job j is at [i * stride + j].
 struct Outcome {
   const double* arrival;
   const double* done;   // kNever if the job is lost
   const double* start;  // kNever if the replica is absent, or leaves unserved at a time of its own
   const double* size;   // for those, the time at which it leaves
-  double* leave;        // written by `measure`
+  double* leave;        // written by `measure`, unless plain: then all leave at `done`
   int stride;
   int width;
   int needed;
-  bool plain;  // no start is kNever, one replica is needed, and cancelling costs nothing
+  bool plain;  // no start is kNever, one replica is needed, and cancelling is instant and free
   double cancel_delay;
   double cancel_cost;
   double bin_scale;
@@ -67,7 +76,8 @@ struct Kernels {
   const char* name;
   // shift + scale * variate; the uniform variate is in (0, 1).
   void (*uniform)(Stream&, double* out, int n, double scale, double shift);
-  void (*erlang)(Stream&, double* out, int n, int phases, double scale, double shift);
+  // Also prefetches n lookups, whose misses cost little among its arithmetic.
+  void (*erlang)(Stream&, double* out, int n, int phases, double scale, const Lookups&);
   void (*hyperexponential)(Stream&, double* out, int n, double p, double mean, double other_mean);
   void (*normal)(Stream&, double* out, int n);
   // One step of Marsaglia and Tsang's method for shape >= 1. Rejected trials are negative.

@@ -32,18 +32,33 @@ REPLICAQ_INLINE Real next_uniform(Generator& g) {
   return real_of((drawn >> 12) | 0x3ff0000000000000) - (1 - 0x1p-53);
 }
 
-// Calls draw(generator, i) for each vector of the output, in rows of `step` values.
+REPLICAQ_INLINE Generator take(const Stream& stream, int lane) {
+  const auto& state = stream.state;
+  return {load<Bits>(state[0] + lane), load<Bits>(state[1] + lane), load<Bits>(state[2] + lane),
+          load<Bits>(state[3] + lane)};
+}
+
+REPLICAQ_INLINE void put_back(Stream& stream, int lane, const Generator& g) {
+  store(stream.state[0] + lane, g.a);
+  store(stream.state[1] + lane, g.b);
+  store(stream.state[2] + lane, g.c);
+  store(stream.state[3] + lane, g.d);
+}
+
+// Calls draw(generator, i) for each vector of the output, in rows of `step` values. Two vectors
+// go side by side where there are two, as each step of a generator waits for the one before.
 template <class Draw>
 REPLICAQ_INLINE void for_each_draw(Stream& stream, int n, int step, Draw draw) {
-  auto& state = stream.state;
-  for (int lane = 0; lane < kLanes; lane += kWidth) {
-    Generator g{load<Bits>(state[0] + lane), load<Bits>(state[1] + lane),
-                load<Bits>(state[2] + lane), load<Bits>(state[3] + lane)};
-    for (int row = 0; row < n; row += step) draw(g, row + lane);
-    store(state[0] + lane, g.a);
-    store(state[1] + lane, g.b);
-    store(state[2] + lane, g.c);
-    store(state[3] + lane, g.d);
+  constexpr bool kTwo = kWidth < kLanes;
+  for (int lane = 0; lane < kLanes; lane += 2 * kWidth) {
+    Generator g = take(stream, lane);
+    Generator h = take(stream, kTwo ? lane + kWidth : lane);
+    for (std::int64_t row = 0; row < n; row += step) {
+      draw(g, row + lane);
+      if constexpr (kTwo) draw(h, row + lane + kWidth);
+    }
+    put_back(stream, lane, g);
+    if constexpr (kTwo) put_back(stream, lane + kWidth, h);
   }
 }
 
@@ -55,26 +70,48 @@ REPLICAQ_INLINE void transform(double* x, int n, Map map) {
 
 static void uniform(Stream& stream, double* out, int n, double scale, double shift) {
   for_each_draw(stream, n, kLanes,
-                [=](Generator& g, int i) { store(out + i, shift + scale * next_uniform(g)); });
+                [=](Generator& g, std::int64_t i) { store(out + i, shift + scale * next_uniform(g)); });
 }
 
-static void erlang(Stream& stream, double* out, int n, int phases, double scale, double shift) {
-  if (phases == 1) {
-    for_each_draw(stream, n, kLanes, [=](Generator& g, int i) { store(out + i, next_uniform(g)); });
-  } else {
-    for_each_draw(stream, n, kLanes, [=](Generator& g, int i) {
-      Real product = next_uniform(g);
-      for (int phase = 1; phase < phases; ++phase) product *= next_uniform(g);
-      store(out + i, product);
-    });
+// Half of the lookups that go with the vector at i.
+REPLICAQ_INLINE void fetch_half(const Lookups& lookups, std::int64_t i) {
+  for (int k = 0; k < kWidth / 2; ++k) {
+    __builtin_prefetch(lookups.table + lookups.size * lookups.index[i + k], 0, 2);
   }
-  transform(out, n, [=](Real u) { return shift - scale * log(u); });
+}
+
+// In two passes, because the whole chain of operations is longer than processors look ahead.
+template <bool kProduct, bool kFetches>
+static void erlang_as(Stream& stream, double* out, int n, int phases, double scale,
+                      const Lookups lookups) {
+  alignas(64) double ratios[kBlock];
+  for_each_draw(stream, n, kLanes, [&](Generator& g, std::int64_t i) __attribute__((always_inline)) {
+    Real product = next_uniform(g);
+    for (int phase = 1; kProduct && phase < phases; ++phase) product *= next_uniform(g);
+    const Reduced reduced = reduce(product);
+    store(out + i, reduced.exponent);
+    store(ratios + i, reduced.ratio);
+    if constexpr (kFetches) fetch_half(lookups, i);
+  });
+  for (std::int64_t row = 0; row < n; row += kLanes) {
+    for (std::int64_t i = row; i < row + kLanes; i += kWidth) {
+      store(out + i, scaled_log({load(out + i), load(ratios + i)}, -scale));
+      if constexpr (kFetches) fetch_half(lookups, i + kWidth / 2);
+    }
+  }
+}
+
+static void erlang(Stream& stream, double* out, int n, int phases, double scale,
+                   const Lookups& lookups) {
+  auto* chosen = lookups.table ? erlang_as<true, true> : erlang_as<true, false>;
+  if (phases == 1) chosen = lookups.table ? erlang_as<false, true> : erlang_as<false, false>;
+  chosen(stream, out, n, phases, scale, lookups);
 }
 
 static void hyperexponential(Stream& stream, double* out, int n, double p, double mean,
                              double other_mean) {
-  erlang(stream, out, n, 1, 1, 0);
-  for_each_draw(stream, n, kLanes, [=](Generator& g, int i) {
+  erlang(stream, out, n, 1, 1, {});
+  for_each_draw(stream, n, kLanes, [=](Generator& g, std::int64_t i) {
     store(out + i, load(out + i) * (next_uniform(g) < p ? splat(mean) : splat(other_mean)));
   });
 }
@@ -86,8 +123,8 @@ static void normal(Stream& stream, double* out, int n) {
   static constexpr double kCosine[] = {
       1, -1. / 2, 1. / 24, -1. / 720, 1. / 40320, -1. / 3628800, 1. / 479001600, -1. / 87178291200};
   for_each_draw(stream, n, 2 * kLanes,
-                [=](Generator& g, int i) { store(out + i, sqrt(-2 * log(next_uniform(g)))); });
-  for_each_draw(stream, n, 2 * kLanes, [=](Generator& g, int i) {
+                [=](Generator& g, std::int64_t i) { store(out + i, sqrt(-2 * log(next_uniform(g)))); });
+  for_each_draw(stream, n, 2 * kLanes, [=](Generator& g, std::int64_t i) {
     const Real angle = (next_uniform(g) - 0.5) * 1.5707963267948966;
     Real sine = angle * polynomial<7>(angle * angle, kSine);
     Real cosine = polynomial<8>(angle * angle, kCosine);
@@ -107,7 +144,7 @@ static void gamma_trials(Stream& stream, double* out, int n, double shape) {
   const double c = 1 / __builtin_sqrt(9 * d);
   n = (n + 15) / 16 * 16;
   normal(stream, out, n);
-  for_each_draw(stream, n, kLanes, [=](Generator& g, int i) {
+  for_each_draw(stream, n, kLanes, [=](Generator& g, std::int64_t i) {
     const Real x = load(out + i);
     const Real root = 1 + c * x;
     // So small a cube is always rejected, as a negative one must be.
@@ -119,7 +156,7 @@ static void gamma_trials(Stream& stream, double* out, int n, double shape) {
 
 static void below(Stream& stream, std::uint32_t* out, int n, std::uint32_t bound) {
   const double scale = bound;
-  for_each_draw(stream, n, kLanes, [=](Generator& g, int i) {
+  for_each_draw(stream, n, kLanes, [=](Generator& g, std::int64_t i) {
     store(out + i, __builtin_convertvector(next_uniform(g) * scale, Index));
   });
 }

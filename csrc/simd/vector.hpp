@@ -76,6 +76,18 @@ REPLICAQ_INLINE unsigned less_mask(Real a, Real b) {
 #endif
 }
 
+// Bit i is set if values[i] < bound, for kLanes values below 2^31.
+REPLICAQ_INLINE unsigned lanes_below(const std::uint32_t* values, std::uint32_t bound) {
+  unsigned mask = 0;
+#if defined(__AVX2__)
+  const __m256i limit = _mm256_set1_epi32(static_cast<int>(bound));
+  mask = _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpgt_epi32(limit, load<__m256i>(values))));
+#else
+  for (int i = 0; i < kLanes; ++i) mask |= static_cast<unsigned>(values[i] < bound) << i;
+#endif
+  return mask;
+}
+
 // c[0] + c[1] x + ..., by Estrin's scheme: its short chains keep the pipeline full.
 template <int kCount>
 REPLICAQ_INLINE Real polynomial(Real x, const double* c) {
@@ -91,18 +103,29 @@ REPLICAQ_INLINE Real polynomial(Real x, const double* c) {
 
 constexpr double kLog2 = 0.6931471805599453;
 
-// For positive normal x, to 5e-12 relative: 2 atanh((m - 1) / (m + 1)) with m near 1.
-REPLICAQ_INLINE Real log(Real x) {
+// x as 2^exponent (1 + ratio) / (1 - ratio), with the ratio near 0.
+struct Reduced {
+  Real exponent, ratio;
+};
+
+// For positive normal x.
+REPLICAQ_INLINE Reduced reduce(Real x) {
   constexpr std::uint64_t kRootHalf = 0x3fe6a09e667f3bcd;
-  // A Chebyshev fit of 2 atanh(s) / s in s^2.
-  constexpr double kSeries[] = {2.000000000008396, 0.6666666524223742, 0.4000038561569972,
-                                0.2853499823064812, 0.2361727480523909};
   const Bits shifted = bits_of(x) + (0x3ff0000000000000 - kRootHalf);
-  const Real exponent = real_of((shifted >> 52) | 0x4330000000000000) - (0x1p52 + 1023);
   const Real m = real_of((shifted & 0x000fffffffffffff) + kRootHalf);
-  const Real s = (m - 1) / (m + 1);
-  return exponent * kLog2 + s * polynomial<5>(s * s, kSeries);
+  return {real_of((shifted >> 52) | 0x4330000000000000) - (0x1p52 + 1023), (m - 1) / (m + 1)};
 }
+
+// scale * log(x), to 5e-12 relative. It rests on a Chebyshev fit of 2 atanh(s) / s by a quartic in
+// s^2, whose factors take fewer operations than its terms.
+REPLICAQ_INLINE Real scaled_log(Reduced x, double scale) {
+  const Real z = x.ratio * x.ratio;
+  const Real quartic = (z * (z - 1.5173654865928017) + 2.7500016274448225) *
+                       (z * (z + 2.7255911801143142) + 3.079408199611888);
+  return x.exponent * (scale * kLog2) + x.ratio * (scale * 0.2361727480523909) * quartic;
+}
+
+REPLICAQ_INLINE Real log(Real x) { return scaled_log(reduce(x), 1); }
 
 // To 1e-13 relative. The argument is cut to where the result is a normal number.
 REPLICAQ_INLINE Real exp(Real x) {

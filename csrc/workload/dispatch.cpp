@@ -7,9 +7,6 @@ namespace replicaq {
 
 namespace {
 
-// Above this the servers no longer fit in a core's own cache.
-constexpr std::size_t kCachedBytes = std::size_t{1} << 18;
-
 // The servers of a rule that reads only workloads.
 struct FreeTimes {
   double* times;
@@ -151,7 +148,7 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end) {
     }
   };
 
-  if (model_->servers * (R::kReadsQueues ? sizeof(Queues::Line) : sizeof(double)) < kCachedBytes) {
+  if (block.prefetched || !distant_servers().table) {
 #pragma GCC unroll 2
     for (int j = begin; j < end; ++j) step(j);
   } else {

@@ -9,6 +9,7 @@ namespace {
 
 // Candidates handled in one call of advance().
 constexpr std::int64_t kQuota = 1 << 14;
+constexpr std::size_t kCachedBytes = std::size_t{1} << 18;
 
 bool reads_queues(const Model& model) {
   return model.candidates > 0 &&
@@ -56,7 +57,7 @@ Status WorkloadEngine::advance(const Goal& goal) {
   const Block& block = source_.block;
   for (std::int64_t quota = kQuota; quota > 0;) {
     if (arrivals >= goal.jobs) return Status::kCounted;
-    if (!has_next_job()) return run_out(goal);
+    if (!has_next_job(distant_servers())) return run_out(goal);
     // Limits are looked at between blocks alone, so that steps do not change where a run stops.
     if (cursor_ == 0 && std::max({queues_.spilled(), std::uint64_t{departures_.size()},
                                   std::uint64_t{stepped_.size()}}) > options_->most_live) {
@@ -78,6 +79,14 @@ Status WorkloadEngine::advance(const Goal& goal) {
     quota -= std::int64_t{count} * block.width;
   }
   return Status::kPaused;
+}
+
+Lookups WorkloadEngine::distant_servers() const {
+  const std::size_t size = queues_.active() ? sizeof(Queues::Line) : sizeof(double);
+  if (size * model_->servers < kCachedBytes) return {};
+  const void* table = free_.data();
+  if (queues_.active()) table = queues_.lines();
+  return {static_cast<const char*>(table), size, nullptr};
 }
 
 void WorkloadEngine::add_initial_jobs(const Goal& goal) {
@@ -151,11 +160,11 @@ void WorkloadEngine::measure(int begin, int end, const Goal& goal) {
 
   const auto note = [&](Census& census, double time, std::uint32_t servers) {
     std::array<int, kBlock> jobs;
-    for (std::size_t row = 0; row < std::size_t{1} * width_ * block.stride; row += block.stride) {
-      const int found = kernels().outlasting(&leave_[row], &block.server[row], begin, end, time,
-                                             servers, jobs.data());
-      for (int i = 0; i < found; ++i)
-        census.note(block.server[row + jobs[i]], leave_[row + jobs[i]]);
+    for (std::size_t i = 0; i < static_cast<std::size_t>(width_); ++i) {
+      const double* leave = leaves(i);
+      const std::uint32_t* server = &block.server[i * block.stride];
+      const int found = kernels().outlasting(leave, server, begin, end, time, servers, jobs.data());
+      for (const int j : std::span(jobs).first(found)) census.note(server[j], leave[j]);
     }
   };
   if (!census_full_) note(sampled_, goal.next_sample, options_->sampled_servers);
@@ -173,6 +182,12 @@ void WorkloadEngine::itemize(int begin, int end) {
   const Block& block = source_.block;
   const std::size_t cells = std::size_t{1} * width_ * block.stride;
   const auto type_of = [&](int j) { return block.type.empty() ? 0 : block.type[j]; };
+  const bool awaits_snapshot = records.snapshots < options_->snapshot_times.size();
+  if (plain_ && (options_->by_server || awaits_snapshot)) {
+    for (std::size_t row = 0; row < cells; row += block.stride) {
+      std::copy_n(&done_[begin], end - begin, &leave_[row + begin]);
+    }
+  }
 
   if (options_->by_server) {
     // Locals, because every store of a double could alias a member.
@@ -205,7 +220,7 @@ void WorkloadEngine::itemize(int begin, int end) {
       ledger.add_typed(index, block.type[j], stay, served, bin_scale_);
     }
   }
-  if (records.snapshots < options_->snapshot_times.size()) {
+  if (awaits_snapshot) {
     const double next = options_->snapshot_times[records.snapshots];
     for (int j = begin; j < end; ++j) {
       for (std::size_t cell = j; cell < cells; cell += block.stride) {

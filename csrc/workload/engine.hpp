@@ -30,6 +30,12 @@ class WorkloadEngine final : public Engine {
   [[nodiscard]] double free(std::uint32_t server) const {
     return queues_.active() ? queues_.lines()[server].free : free_[server];
   }
+  // Their table, if it is too large for a core's own cache.
+  [[nodiscard]] Lookups distant_servers() const;
+  // When the jobs' i-th replicas leave.
+  [[nodiscard]] const double* leaves(std::size_t i) const {
+    return plain_ ? done_.data() : &leave_[i * source_.block.stride];
+  }
   void read_workloads(std::span<double> workload) const;
   void add_initial_jobs(const Goal& goal);
   Status run_out(const Goal& goal);
