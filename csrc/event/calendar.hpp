@@ -75,10 +75,15 @@ class Calendar {
     return due_[cursor_++].server;
   }
 
-  // Whether the entry that next_time() found is in the wheel, and the only one at its time.
-  [[nodiscard]] bool alone() const {
-    return due_[cursor_].time < earlier(due_[cursor_ + 1].time, heap_time_);
+  // Quick answers that leave the wheel as it is. Where both are false, ask next_time().
+  [[nodiscard]] bool alone_by(double limit) const {
+    return first_due() <= limit && first_due() < earlier(due_[cursor_ + 1].time, heap_time_);
   }
+  [[nodiscard]] bool none_by(double limit) const {
+    return earlier(first_due(), heap_time_) > limit && first_due() < kInfinity;
+  }
+  // The time and the server of an entry that is alone.
+  [[nodiscard]] double first_due() const { return due_[cursor_].time; }
   std::uint32_t pop_alone() { return due_[cursor_++].server; }
 
   void serialize(Archive& archive);

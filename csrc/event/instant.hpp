@@ -63,22 +63,52 @@ template <class Servers, bool kPlain>
   }
 }
 
-// The usual instant, at which one server has an event, needs no lists. False if more is due.
+// The usual instant of a plain run of pairs, at which one server has an event and at most one
+// replica ends, needs no lists. False if more is due.
 template <class Servers, bool kPlain>
 [[gnu::always_inline]] inline bool EventEngine<Servers, kPlain>::settle_alone() {
-  if (!calendar_.alone()) return false;
   if (prefetches_) prefetch_events();
   const std::uint32_t s = calendar_.pop_alone();
   if (servers_[s].next != now) return true;
-  due_now_ = false;
-  servers_.complete(live_, s, now,
-                    [this](std::uint32_t r) __attribute__((always_inline)) { finish(r); });
-  resume(s);
-  while (!pending_.empty()) {
-    resume(pending_.back());
-    pending_.pop_back();
+  std::uint32_t r = kNone;
+  servers_.complete(live_, s, now, [&](std::uint32_t ended) __attribute__((always_inline)) {
+    if (r != kNone) [[unlikely]] {
+      mark_finished(r);
+    }
+    r = ended;
+  });
+  if (!kFcfs && !finished_.empty()) [[unlikely]] {
+    mark_finished(r);
+    pending_.push_back(s);
+    return false;
   }
+  due_now_ = false;
+  if (kFcfs || r != kNone) {
+    const Replica& other = live_[r ^ 1];
+    record_done<true>(r);
+    depart(r, full_service(r), Fate::kNeeded);
+    if (other.present() && take_back(r ^ 1, Fate::kCancelled)) resume(other.server);
+    close_job(r & ~1U);
+  }
+  resume(s);
   return !due_now_;
+}
+
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::mark_finished(std::uint32_t r) {
+  live_[r].state = State::kFinished;
+  append(finished_, r);
+}
+
+// Of a replica that has just ended.
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline double EventEngine<Servers, kPlain>::full_service(
+    std::uint32_t r) const {
+  if constexpr (kFcfs) {
+    return now - live_[r].time;
+  } else {
+    return live_[r].size;
+  }
 }
 
 template <class Servers, bool kPlain>
@@ -89,10 +119,7 @@ template <class Servers, bool kPlain>
       if (prefetches_) prefetch_events();
       const std::uint32_t s = calendar_.pop();
       if (servers_[s].next != now) continue;
-      servers_.complete(live_, s, now, [this](std::uint32_t r) {
-        live_[r].state = State::kFinished;
-        append(finished_, r);
-      });
+      servers_.complete(live_, s, now, [this](std::uint32_t r) { mark_finished(r); });
       append(pending_, s);
     }
     // Of a job's replicas that end together, the earliest candidate counts first.
@@ -126,10 +153,8 @@ template <class Servers, bool kPlain>
   const std::uint32_t needed = kPlain ? 1 : cancellation_.needed;
   const bool done = finished == needed && (kPlain || live_.job(r).id >= 0);
   if (ranks()) left_.push_back(replica.server);
-  if (done) record_done(r);
-  double service = now - replica.time;
-  if constexpr (!kFcfs) service = replica.size;
-  depart(r, service, finished <= needed ? Fate::kNeeded : Fate::kSurplus);
+  if (done) live_.width() == 2 ? record_done<true>(r) : record_done<false>(r);
+  depart(r, full_service(r), finished <= needed ? Fate::kNeeded : Fate::kSurplus);
   if (!done) return;
   if (kPlain || cancellation_.delay == 0) {
     cancel_rest(first);
@@ -140,6 +165,7 @@ template <class Servers, bool kPlain>
 }
 
 template <class Servers, bool kPlain>
+template <bool kPair>
 [[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::record_done(std::uint32_t r) {
   const Replica& replica = live_[r];
   if (!kPlain && options_->log_jobs && replica.slot != Ledger::kLate) {
@@ -152,7 +178,7 @@ template <class Servers, bool kPlain>
   const auto compare = [&](const Replica& other) {
     first_start = earlier(first_start, select(other.started(), other.time, first_start));
   };
-  if (live_.width() == 2) {
+  if constexpr (kPair) {
     compare(live_[r ^ 1]);
   } else {
     std::ranges::for_each(std::span(&replica - replica.position, live_.width()), compare);
@@ -171,9 +197,7 @@ template <class Servers, bool kPlain>
     if (live_.width() == 2 && r == first) r += static_cast<int>(!live_[r].present());
     if (!live_[r].present()) continue;
     if (live_[r].state == State::kFinished) [[unlikely]] {
-      double service = now - live_[r].time;
-      if constexpr (!kFcfs) service = live_[r].size;
-      depart(r, service, Fate::kSurplus);
+      depart(r, full_service(r), Fate::kSurplus);
     } else {
       cancel(r, Fate::kCancelled);
     }
@@ -184,6 +208,13 @@ template <class Servers, bool kPlain>
 template <class Servers, bool kPlain>
 [[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::cancel(std::uint32_t r,
                                                                         Fate fate) {
+  if (take_back(r, fate)) append(pending_, live_[r].server);
+}
+
+// Returns whether the replica's server must be resumed.
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline bool EventEngine<Servers, kPlain>::take_back(std::uint32_t r,
+                                                                           Fate fate) {
   const Replica& replica = live_[r];
   const std::uint32_t s = replica.server;
   const Withdrawal withdrawal = servers_.withdraw(live_, r, now);
@@ -198,10 +229,9 @@ template <class Servers, bool kPlain>
     calendar_.push(blocked_until_, s);
     due_now_ |= blocked_until_ <= now;
     ledger.batch(replica.slot).wasted += cancellation_.cost;
-  } else if (withdrawal.in_service) {
-    append(pending_, s);
   }
   depart(r, withdrawal.service, fate);
+  return withdrawal.in_service && !charged;
 }
 
 template <class Servers, bool kPlain>

@@ -56,11 +56,41 @@ template <class Servers, bool kPlain>
 [[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::take_events() {
   if constexpr (kScripted) {
     settle_in_turn();
-  } else if constexpr (kPlain && kFcfs) {
-    if (!settle_alone()) settle();
   } else {
     settle();
   }
+}
+
+// run_to() with few checks, for plain jobs of width 2: those of the block that are within the goal.
+// Returns what is left of the quota.
+template <class Servers, bool kPlain>
+std::int64_t EventEngine<Servers, kPlain>::run_pairs(const Goal& goal, std::int64_t quota) {
+  const double* arrival = source_.block.arrival.data() + cursor_;
+  const double* const end =
+      arrival +
+      std::min<std::uint64_t>(source_.arrivals_by(cursor_, goal.time), goal.jobs - arrivals);
+  for (; arrival != end && !crowded(); ++arrival) {
+    const double limit = *arrival;
+    while (true) {
+      if (calendar_.alone_by(limit)) {
+        now = calendar_.first_due();
+        if (!settle_alone()) [[unlikely]] {
+          settle();
+        }
+      } else if (calendar_.none_by(limit)) [[likely]] {
+        break;
+      } else if (const double event = next_event(limit); event > limit) {
+        break;
+      } else if (!calendar_.alone_by(limit)) {
+        now = event;
+        settle();
+      }
+      if (--quota == 0) return 0;
+    }
+    take_arrival();
+    if (quota -= 2; quota <= 0) return 0;
+  }
+  return quota;
 }
 
 template <class Servers, bool kPlain>
@@ -75,6 +105,12 @@ Status EventEngine<Servers, kPlain>::run_to(const Goal& given) {
     if (goal.until_empty && arrival == kInfinity && live_.live_jobs() == 0 &&
         blocked_until_ <= now) {
       return Status::kDrained;
+    }
+    if constexpr (kPlain && !kScripted) {
+      if (live_.width() == 2 && arrival <= goal.time && !crowded()) {
+        quota = run_pairs(goal, quota);
+        continue;
+      }
     }
     const double limit = earlier(arrival, goal.time);
     if (const double event = next_event(limit); event <= limit) {

@@ -55,7 +55,7 @@ class RankedServers {
   // A replica that the server's next event may bring back into service, or kNone.
   [[nodiscard]] std::uint32_t returning(std::uint32_t s) const {
     if (all_[s].discipline != Discipline::kLas) return all_[s].head;
-    return select(all_[s].layered, suspended_.newest(s).heap, kNone);
+    return suspended_.newest(s).heap;
   }
 
   [[gnu::always_inline]] bool join(Live& live, std::uint32_t r, std::uint32_t replicas,
@@ -208,7 +208,7 @@ class RankedServers {
   [[nodiscard]] double next_level(const Live& live, std::uint32_t s) const {
     const double end = live[all_[s].tail].key;
     if (all_[s].discipline != Discipline::kLas) return end;
-    return earlier(end, select(all_[s].layered, suspended_.newest(s).level, end));
+    return earlier(end, suspended_.newest(s).level);
   }
 
   static void raise_level(RankedServer& server, double now) {
@@ -222,15 +222,23 @@ class RankedServers {
   static double snap_to_round(double time) {
     constexpr std::uint64_t kLow = (std::uint64_t{1} << 24) - 1;
     const std::uint64_t raised = std::bit_cast<std::uint64_t>(time) + 32;
-    return (raised & kLow) <= 64 ? std::bit_cast<double>(raised & ~kLow) : time;
+    // A sure branch costs less than waiting for a conditional move.
+    if (__builtin_expect_with_probability((raised & kLow) > 64, 1, 1.0)) return time;
+    return std::bit_cast<double>(raised & ~kLow);
   }
 
-  [[gnu::noinline]] bool resume_sharing(Live& live, std::uint32_t s, double now, auto starting) {
+  // The replicas that have joined enter service.
+  [[gnu::noinline]] void start_sharing(Live& live, std::uint32_t s, double now, auto starting) {
     RankedServer& server = all_[s];
     const PairingHeaps heaps(live);
-    raise_level(server, now);
-    server.level = select(server.group_size() == 0, 0.0, server.level);
-    while (server.head != kNone) {
+    // Branches look at counts first, as the level waits for a division.
+    if (server.group_size() == 0) {
+      server.level = 0;
+      server.begun = now;
+    } else {
+      raise_level(server, now);
+    }
+    do {
       const std::uint32_t r = server.head;
       Replica& replica = live[r];
       server.head = heaps.remove(r, r);
@@ -241,8 +249,18 @@ class RankedServers {
       replica.key = server.level + replica.size;
       server.tail = heaps.insert(server.tail, r);
       ++server.group_size();
+    } while (server.head != kNone);
+  }
+
+  [[gnu::always_inline]] bool resume_sharing(Live& live, std::uint32_t s, double now,
+                                             auto starting) {
+    RankedServer& server = all_[s];
+    if (server.head != kNone) {
+      start_sharing(live, s, now, starting);
+    } else {
+      if (server.begun != now) raise_level(server, now);
+      if (server.discipline == Discipline::kLas) catch_up(live, s);
     }
-    if (server.discipline == Discipline::kLas) catch_up(live, s);
     server.rising = server.group_size() > 0;
     server.next = kInfinity;
     if (!server.rising) return false;
@@ -263,7 +281,7 @@ class RankedServers {
   [[gnu::always_inline]] void catch_up(Live& live, std::uint32_t s) {
     RankedServer& server = all_[s];
     const Group& group = suspended_.newest(s);
-    while (server.layered & ((server.group_size() == 0) | (group.level <= server.level))) {
+    while (server.group_size() == 0 ? server.layered : group.level <= server.level) {
       server.tail = PairingHeaps(live).merge(server.tail, group.heap);
       server.level = group.level;
       server.group_size() += group.size;

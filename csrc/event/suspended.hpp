@@ -31,6 +31,7 @@ class SuspendedGroups {
   }
 
   [[nodiscard]] std::uint32_t count(std::uint32_t s) const { return lines_[s].count; }
+  // With no group, one of infinite level that is empty.
   [[nodiscard]] const Group& newest(std::uint32_t s) const { return lines_[s].newest[0]; }
   // Counted from the newest.
   [[nodiscard]] const Group& at(std::uint32_t s, std::uint32_t depth) const {
@@ -57,6 +58,7 @@ class SuspendedGroups {
     Line& line = lines_[s];
     line.newest[0] = line.newest[1];
     line.newest[1] = line.newest[2];
+    line.newest[2] = kNoGroup;
     if (--line.count < kNear) return;
     line.newest[2] = older_[s].back();
     older_[s].pop_back();
@@ -74,8 +76,9 @@ class SuspendedGroups {
 
  private:
   static constexpr std::uint32_t kNear = 3;
+  static constexpr Group kNoGroup{kInfinity, 0, kNone, 0};
   struct alignas(64) Line {
-    std::array<Group, kNear> newest{};
+    std::array<Group, kNear> newest{kNoGroup, kNoGroup, kNoGroup};
     std::uint32_t count = 0;
   };
 

@@ -21,8 +21,8 @@ REPLICAQ_INLINE Bits bins_of(Real value, double scale, Real floor) {
 
 // Adds what a vector of jobs' replicas did, writes when they leave, and returns the first start.
 template <int kReplicas>
-REPLICAQ_INLINE Real add_work(const Outcome& outcome, std::int64_t j, Real arrival, Real done, auto start_of,
-                              auto size_of, Sums& sums) {
+REPLICAQ_INLINE Real add_work(const Outcome& outcome, std::int64_t j, Real arrival, Real done,
+                              auto start_of, auto size_of, Sums& sums) {
   const Real zero{};
   const Real never = splat(kNever);
   const int width = kReplicas ? kReplicas : outcome.width;
@@ -75,8 +75,8 @@ REPLICAQ_INLINE Real add_plain_work(int width, Real arrival, Real done, auto sta
 
 // One vector of jobs, at j. With kEdge, lanes outside [begin, end) count as empty jobs.
 template <int kReplicas, bool kPlain, bool kEdge>
-REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, std::int64_t j, int begin, int end, Real floor,
-                                  Sums& sums, std::uint64_t* response_bins,
+REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, std::int64_t j, int begin, int end,
+                                  Real floor, Sums& sums, std::uint64_t* response_bins,
                                   std::uint64_t* waiting_bins) {
   const Real zero{};
   const Real never = splat(kNever);
@@ -188,7 +188,8 @@ static int outlasting(const double* leave, const std::uint32_t* server, int begi
   std::int64_t listed = 0;
   for (std::int64_t j = begin / kLanes * kLanes; j < end; j += kLanes) {
     unsigned lanes = 0;
-    for (int i = 0; i < kLanes; i += kWidth) lanes |= less_mask(splat(time), load(leave + j + i)) << i;
+    for (int i = 0; i < kLanes; i += kWidth)
+      lanes |= less_mask(splat(time), load(leave + j + i)) << i;
     lanes &= lanes_below(server + j, servers);
     rows[listed] = {static_cast<int>(j), lanes};
     listed += static_cast<int>(lanes != 0);

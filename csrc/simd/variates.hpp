@@ -69,8 +69,9 @@ REPLICAQ_INLINE void transform(double* x, int n, Map map) {
 }
 
 static void uniform(Stream& stream, double* out, int n, double scale, double shift) {
-  for_each_draw(stream, n, kLanes,
-                [=](Generator& g, std::int64_t i) { store(out + i, shift + scale * next_uniform(g)); });
+  for_each_draw(stream, n, kLanes, [=](Generator& g, std::int64_t i) {
+    store(out + i, shift + scale * next_uniform(g));
+  });
 }
 
 // Half of the lookups that go with the vector at i.
@@ -85,14 +86,16 @@ template <bool kProduct, bool kFetches>
 static void erlang_as(Stream& stream, double* out, int n, int phases, double scale,
                       const Lookups lookups) {
   alignas(64) double ratios[kBlock];
-  for_each_draw(stream, n, kLanes, [&](Generator& g, std::int64_t i) __attribute__((always_inline)) {
-    Real product = next_uniform(g);
-    for (int phase = 1; kProduct && phase < phases; ++phase) product *= next_uniform(g);
-    const Reduced reduced = reduce(product);
-    store(out + i, reduced.exponent);
-    store(ratios + i, reduced.ratio);
-    if constexpr (kFetches) fetch_half(lookups, i);
-  });
+  for_each_draw(stream, n, kLanes,
+                [&](Generator& g, std::int64_t i) __attribute__((always_inline)) {
+                  Real product = next_uniform(g);
+                  for (int phase = 1; kProduct && phase < phases; ++phase)
+                    product *= next_uniform(g);
+                  const Reduced reduced = reduce(product);
+                  store(out + i, reduced.exponent);
+                  store(ratios + i, reduced.ratio);
+                  if constexpr (kFetches) fetch_half(lookups, i);
+                });
   for (std::int64_t row = 0; row < n; row += kLanes) {
     for (std::int64_t i = row; i < row + kLanes; i += kWidth) {
       store(out + i, scaled_log({load(out + i), load(ratios + i)}, -scale));
@@ -122,8 +125,9 @@ static void normal(Stream& stream, double* out, int n) {
                                      1. / 362880, -1. / 39916800, 1. / 6227020800};
   static constexpr double kCosine[] = {
       1, -1. / 2, 1. / 24, -1. / 720, 1. / 40320, -1. / 3628800, 1. / 479001600, -1. / 87178291200};
-  for_each_draw(stream, n, 2 * kLanes,
-                [=](Generator& g, std::int64_t i) { store(out + i, sqrt(-2 * log(next_uniform(g)))); });
+  for_each_draw(stream, n, 2 * kLanes, [=](Generator& g, std::int64_t i) {
+    store(out + i, sqrt(-2 * log(next_uniform(g))));
+  });
   for_each_draw(stream, n, 2 * kLanes, [=](Generator& g, std::int64_t i) {
     const Real angle = (next_uniform(g) - 0.5) * 1.5707963267948966;
     Real sine = angle * polynomial<7>(angle * angle, kSine);

@@ -81,6 +81,36 @@ def test_the_engines_agree_from_one_seed(policy, variant):
         assert getattr(fast, name).sf(1.5) == pytest.approx(getattr(general, name).sf(1.5))
 
 
+def test_the_engines_agree_on_servers_that_outgrow_the_cache():
+    system = rq.System(servers=40_000, load=0.7, policy=rq.Redundancy(2))
+    fast, general = (
+        rq.simulate(system, horizon=3, warmup=1, seed=2, engine=engine)
+        for engine in ("workload", "event")
+    )
+    for name in ("response_time", "waiting_time", "workload", "queue_length"):
+        one, other = getattr(fast, name), getattr(general, name)
+        assert (one.mean, one.var) == pytest.approx((other.mean, other.var), rel=1e-9)
+
+
+@pytest.mark.parametrize("sizes", ["distinct", "tied"])
+@pytest.mark.parametrize("policy", [rq.Redundancy(2), rq.Threshold(1, 2), rq.JSQ(2)], ids=repr)
+@pytest.mark.parametrize("discipline", DISCIPLINES)
+def test_a_record_changes_no_figure(discipline, policy, sizes):
+    """Without one, the event engine takes short cuts that the job-by-job tests cannot see."""
+    rng = np.random.default_rng(1)
+    times, draws = np.sort(rng.uniform(0, 30, 4_000)), rng.exponential(size=(4_000, 2))
+    if sizes == "tied":
+        # Coarse enough that some events share an instant, and fine enough that most do not.
+        times, draws = np.floor(times * 512) / 512, np.floor(draws * 2) / 2
+    system = rq.System(servers=150, policy=policy, discipline=discipline)
+    bare, recorded = (
+        rq.simulate(system, trace=rq.Trace(times, draws), seed=1, engine="event", record=record)
+        for record in ([], ["jobs"])
+    )
+    for name in ("response_time", "waiting_time", "workload", "queue_length", "wasted_work"):
+        assert getattr(bare, name).mean == getattr(recorded, name).mean, name
+
+
 @pytest.mark.parametrize("d", [2, 3, 6])
 def test_the_d_largest_workloads_are_equal_under_redundancy(d):
     system = rq.System(servers=6, load=0.7, policy=rq.Redundancy(d), service=rq.Erlang(2))

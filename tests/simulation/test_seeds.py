@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")
 BASE = rq.System(servers=50, load=0.6, policy=rq.Redundancy(2))
 SYSTEMS = [
     BASE,
+    BASE.replace(servers=40_000, policy=rq.Redundancy(3), service=rq.Erlang(2)),
     BASE.replace(policy=rq.Redundancy(4, needed=2, cancel_cost=0.1), load=0.2),
     BASE.replace(policy=rq.JIQ(), service=rq.Gamma(0.4), arrivals=rq.Weibull(0.8)),
     BASE.replace(policy=rq.TimedReplicas(3, 2, 1), service=rq.LogNormal(2)),
