@@ -57,7 +57,9 @@ def running(system, jobs=JOBS, **options):
     return lambda: rq.simulate(system, jobs=jobs, seed=1, **{"threads": 1, **options})
 
 
-@pytest.mark.parametrize(("servers", "must", "aim"), [(10**4, 3, 6), (10**6, 6, 12)])
+@pytest.mark.parametrize(
+    ("servers", "must", "aim"), [(10**4, 3, 6), (10**6, 6, 12), (10**7, 6, 12)]
+)
 def test_beside_the_plain_recursion(race, goal, cpp_peer, servers, must, aim):
     peer, jobs = cpp_peer("recursion"), 3 * JOBS
     system = BASE.replace(servers=servers)

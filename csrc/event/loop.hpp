@@ -184,7 +184,7 @@ void EventEngine<Servers, kPlain>::inspect(std::span<std::int64_t> queue_length,
                                            std::span<double> workload) {
   for (std::uint32_t s = 0; s < workload.size(); ++s) {
     queue_length[s] = servers_[s].length;
-    workload[s] = later(servers_[s].free - now, 0);
+    workload[s] = later(servers_[s].free, now) - now;
   }
 }
 

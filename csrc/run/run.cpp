@@ -1,6 +1,7 @@
 #include "run/run.hpp"
 
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <cmath>
 #include <utility>
@@ -21,6 +22,19 @@ class Deadline {
   Clock::time_point start_ = Clock::now();
   double seconds_;
 };
+
+template <class Value>
+void tally(const std::vector<Value>& values, double unit, double weight, Histogram& histogram) {
+  std::array<double, kBlock> part;
+  std::array<std::uint64_t, kBlock> bins;
+  for (std::size_t first = 0; first < values.size(); first += kBlock) {
+    const int count = static_cast<int>(std::min<std::size_t>(kBlock, values.size() - first));
+    std::fill_n(&part[(count - 1) / kLanes * kLanes], kLanes, 0);
+    std::copy_n(&values[first], count, part.begin());
+    kernels().bins(part.data(), count, bin_scale(unit), bins.data());
+    for (int i = 0; i < count; ++i) histogram.add(bins[i], weight);
+  }
+}
 
 }  // namespace
 
@@ -129,14 +143,8 @@ void Run::take_sample() {
   queues_sampled_ &= engine_->sample(sampling_.time, queue_length_, workload_);
   Ledger& ledger = engine_->ledger;
   Epoch& epoch = ledger.epoch(ledger.slot());
-  const double scale = bin_scale(setup_->model.service_time);
-  for (std::size_t server = 0; server < workload_.size(); ++server) {
-    // Spread over the bins for 0, as in the kernels.
-    const std::uint64_t floor = server % kLanes;
-    const auto length = static_cast<double>(queue_length_[server]);
-    epoch.workload.add(std::max(bin_of(workload_[server], scale), floor), weight);
-    epoch.queue_length.add(std::max(bin_of(length, bin_scale(1)), floor), weight);
-  }
+  tally(workload_, setup_->model.service_time, weight, epoch.workload);
+  tally(queue_length_, 1, weight, epoch.queue_length);
 }
 
 }  // namespace replicaq

@@ -306,7 +306,7 @@ Carry WorkloadEngine::carry(double time) const {
 }
 
 void WorkloadEngine::read_workloads(std::span<double> workload) const {
-  for (std::uint32_t s = 0; s < workload.size(); ++s) workload[s] = later(free(s) - now, 0);
+  for (std::uint32_t s = 0; s < workload.size(); ++s) workload[s] = later(free(s), now) - now;
 }
 
 bool WorkloadEngine::sample(double next, std::span<std::int64_t> queue_length,
