@@ -156,10 +156,8 @@ void Source::fill_sizes(Lookups servers) {
   const Model& model = *model_;
   const int jobs = block.jobs;
   double* first = block.size.data();
-  block.prefetched = servers.table != nullptr && model.service.prefetches() && !model.replays() &&
-                     model.candidates > 0 && block.width <= kMostPrefetched && block.type.empty() &&
-                     (model.replicas == Replicas::kIid || block.width == 1);
-  if (!block.prefetched) servers.table = nullptr;
+  const bool servers_known = model.candidates > 0 && block.type.empty();
+  if (!servers_known || block.width > kMostPrefetched) servers.table = nullptr;
   servers.index = block.server.data();
   if (model.replays()) {
     replay_sizes(first, 0);

@@ -20,7 +20,6 @@ struct Block {
   int jobs = 0;  // 0 once a trace has ended
   int stride = 0;
   int width = 0;
-  bool prefetched = false;
   Buffer<double> arrival;
   Buffer<std::uint32_t> server;
   Buffer<double> size;              // in time, at that server's speed (at speed 1 under a ranking)

@@ -29,9 +29,8 @@ class Law {
       std::vector<Law> parts, double scale, double shift);
 
   // Draws n <= kBlock variates. `out` needs room for n rounded up to a multiple of 16.
+  // Some laws prefetch the lookups meanwhile.
   void fill(Stream& stream, double* out, int n, const Lookups& lookups = {}) const;
-  // Whether fill() prefetches its lookups.
-  [[nodiscard]] bool prefetches() const { return kind_ == Kind::kErlang; }
 
  private:
   enum class Kind : std::uint8_t {

@@ -148,10 +148,11 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end) {
     }
   };
 
-  if (block.prefetched || !distant_servers().table) {
+  if (distant_servers().table == nullptr) {
 #pragma GCC unroll 2
     for (int j = begin; j < end; ++j) step(j);
   } else {
+    // The source may have asked for them, but processors drop prefetches when memory is busy.
     const auto fetch = [&](int j) __attribute__((always_inline)) {
       for (std::uint32_t i = 0; i < width; ++i) {
         __builtin_prefetch(&servers.free(server[i * stride + j]), 0, 2);
