@@ -59,7 +59,9 @@ void Law::fill(Stream& stream, double* out, int n, const Lookups& lookups) const
       return;
     case Kind::kErlang:
       run.erlang(stream, out, n, static_cast<int>(p[0]), scale_, lookups);
-      for (int i = 0; shift_ != 0 && i < n; ++i) out[i] += shift_;
+      if (const double shift = shift_; shift != 0) {
+        for (int i = 0; i < n; ++i) out[i] += shift;
+      }
       return;
     case Kind::kWeibull:
       run.erlang(stream, out, n, 1, 1, {});
