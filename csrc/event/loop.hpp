@@ -77,11 +77,13 @@ std::int64_t EventEngine<Servers, kPlain>::run_pairs(const Goal& goal, std::int6
         if (!settle_alone()) [[unlikely]] {
           settle();
         }
-      } else if (calendar_.none_by(limit)) [[likely]] {
-        break;
-      } else if (const double event = next_event(limit); event > limit) {
-        break;
-      } else if (!calendar_.alone_by(limit)) {
+      } else {
+        if (calendar_.none_by(limit)) [[likely]] {
+          break;
+        }
+        const double event = next_event(limit);
+        if (event > limit) break;
+        if (calendar_.alone_by(limit)) continue;
         now = event;
         settle();
       }

@@ -28,11 +28,11 @@ void tally(const std::vector<Value>& values, double unit, double weight, Histogr
   std::array<double, kBlock> part;
   std::array<std::uint64_t, kBlock> bins;
   for (std::size_t first = 0; first < values.size(); first += kBlock) {
-    const int count = static_cast<int>(std::min<std::size_t>(kBlock, values.size() - first));
+    const auto count = std::min<std::size_t>(kBlock, values.size() - first);
     std::fill_n(&part[(count - 1) / kLanes * kLanes], kLanes, 0);
     std::copy_n(&values[first], count, part.begin());
-    kernels().bins(part.data(), count, bin_scale(unit), bins.data());
-    for (int i = 0; i < count; ++i) histogram.add(bins[i], weight);
+    kernels().bins(part.data(), static_cast<int>(count), bin_scale(unit), bins.data());
+    for (std::size_t i = 0; i < count; ++i) histogram.add(bins[i], weight);
   }
 }
 

@@ -186,7 +186,7 @@ static int outlasting(const double* leave, const std::uint32_t* server, int begi
     unsigned lanes;
   } rows[kBlock / kLanes + 1];
   std::int64_t listed = 0;
-  for (std::int64_t j = begin / kLanes * kLanes; j < end; j += kLanes) {
+  for (std::int64_t j = begin - begin % kLanes; j < end; j += kLanes) {
     unsigned lanes = 0;
     for (int i = 0; i < kLanes; i += kWidth)
       lanes |= less_mask(splat(time), load(leave + j + i)) << i;
