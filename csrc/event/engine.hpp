@@ -67,7 +67,7 @@ class EventEngine final : public Engine {
 
   // loop.hpp
   Status run_to(const Goal& given);
-  std::int64_t run_pairs(const Goal& goal, std::int64_t quota);
+  std::int64_t run_block(const Goal& goal, std::int64_t quota);
   Status drain(double last_arrival);
   double next_arrival();
   void take_arrival();
@@ -95,7 +95,6 @@ class EventEngine final : public Engine {
   void finish(std::uint32_t r);
   void mark_finished(std::uint32_t r);
   [[nodiscard]] double full_service(std::uint32_t r) const;
-  template <bool kPair>
   void record_done(std::uint32_t r);
   void cancel_rest(std::uint32_t first);
   void cancel(std::uint32_t r, Fate fate);
@@ -103,6 +102,7 @@ class EventEngine final : public Engine {
   void depart(std::uint32_t r, double service, Fate fate);
   void close_job(std::uint32_t first);
   void resume(std::uint32_t s);
+  void resume_pending();
   void resume_first_claim();
   bool end_timer();
 

@@ -63,8 +63,8 @@ template <class Servers, bool kPlain>
   }
 }
 
-// The usual instant of a plain run of pairs, at which one server has an event and at most one
-// replica ends, needs no lists. False if more is due.
+// The usual instant of a plain run, at which one server has an event and at most one
+// replica ends, needs no sorting. False if more is due.
 template <class Servers, bool kPlain>
 [[gnu::always_inline]] inline bool EventEngine<Servers, kPlain>::settle_alone() {
   if (prefetches_) prefetch_events();
@@ -83,12 +83,16 @@ template <class Servers, bool kPlain>
     return false;
   }
   due_now_ = false;
-  if (kFcfs || r != kNone) {
+  if (kFcfs && live_.width() == 2) {
+    // finish() with no loop or list, which saves a tenth of the time here and none elsewhere.
     const Replica& other = live_[r ^ 1];
-    record_done<true>(r);
+    record_done(r);
     depart(r, full_service(r), Fate::kNeeded);
     if (other.present() && take_back(r ^ 1, Fate::kCancelled)) resume(other.server);
     close_job(r & ~1U);
+  } else if (r != kNone) {
+    finish(r);
+    resume_pending();
   }
   resume(s);
   return !due_now_;
@@ -131,12 +135,7 @@ template <class Servers, bool kPlain>
     while (has_timers() && delays_.next_time() <= now) {
       if (const std::uint32_t first = delays_.pop(live_); first != kNone) cancel_rest(first);
     }
-    if (cancels_on_start()) {
-      resume_first_claim();
-    } else {
-      for (const std::uint32_t s : pending_) resume(s);
-      pending_.clear();
-    }
+    cancels_on_start() ? resume_first_claim() : resume_pending();
   } while (due_now_ || (has_timers() && end_timer()));
 
   if (!ranks()) return;
@@ -153,7 +152,7 @@ template <class Servers, bool kPlain>
   const std::uint32_t needed = kPlain ? 1 : cancellation_.needed;
   const bool done = finished == needed && (kPlain || live_.job(r).id >= 0);
   if (ranks()) left_.push_back(replica.server);
-  if (done) live_.width() == 2 ? record_done<true>(r) : record_done<false>(r);
+  if (done) record_done(r);
   depart(r, full_service(r), finished <= needed ? Fate::kNeeded : Fate::kSurplus);
   if (!done) return;
   if (kPlain || cancellation_.delay == 0) {
@@ -165,7 +164,6 @@ template <class Servers, bool kPlain>
 }
 
 template <class Servers, bool kPlain>
-template <bool kPair>
 [[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::record_done(std::uint32_t r) {
   const Replica& replica = live_[r];
   if (!kPlain && options_->log_jobs && replica.slot != Ledger::kLate) {
@@ -178,7 +176,7 @@ template <bool kPair>
   const auto compare = [&](const Replica& other) {
     first_start = earlier(first_start, select(other.started(), other.time, first_start));
   };
-  if constexpr (kPair) {
+  if (live_.width() == 2) {
     compare(live_[r ^ 1]);
   } else {
     std::ranges::for_each(std::span(&replica - replica.position, live_.width()), compare);
@@ -276,6 +274,12 @@ template <class Servers, bool kPlain>
   if (!servers_.resume(live_, s, now, starting)) return;
   calendar_.push(servers_[s].next, s);
   due_now_ |= servers_[s].next <= now;
+}
+
+template <class Servers, bool kPlain>
+[[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::resume_pending() {
+  for (const std::uint32_t s : pending_) resume(s);
+  pending_.clear();
 }
 
 // Under cancel on start, one start can remove what another server was about to take. So servers

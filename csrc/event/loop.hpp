@@ -61,14 +61,12 @@ template <class Servers, bool kPlain>
   }
 }
 
-// run_to() with few checks, for plain jobs of width 2: those of the block that are within the goal.
+// run_to() with few checks, for a plain run's jobs that are in the block and within the goal.
 // Returns what is left of the quota.
 template <class Servers, bool kPlain>
-std::int64_t EventEngine<Servers, kPlain>::run_pairs(const Goal& goal, std::int64_t quota) {
+std::int64_t EventEngine<Servers, kPlain>::run_block(const Goal& goal, std::int64_t quota) {
   const double* arrival = source_.block.arrival.data() + cursor_;
-  const double* const end =
-      arrival +
-      std::min<std::uint64_t>(source_.arrivals_by(cursor_, goal.time), goal.jobs - arrivals);
+  const double* const end = arrival + jobs_within(goal);
   for (; arrival != end && !crowded(); ++arrival) {
     const double limit = *arrival;
     while (true) {
@@ -90,7 +88,7 @@ std::int64_t EventEngine<Servers, kPlain>::run_pairs(const Goal& goal, std::int6
       if (--quota == 0) return 0;
     }
     take_arrival();
-    if (quota -= 2; quota <= 0) return 0;
+    if (quota -= source_.block.width + 1; quota <= 0) return 0;
   }
   return quota;
 }
@@ -109,8 +107,8 @@ Status EventEngine<Servers, kPlain>::run_to(const Goal& given) {
       return Status::kDrained;
     }
     if constexpr (kPlain && !kScripted) {
-      if (live_.width() == 2 && arrival <= goal.time && !crowded()) {
-        quota = run_pairs(goal, quota);
+      if (arrival <= goal.time && !crowded()) {
+        quota = run_block(goal, quota);
         continue;
       }
     }

@@ -34,11 +34,6 @@ Law::Law(std::string_view kind, std::vector<double> parameters, const std::vecto
   for (std::size_t first = 0; first < weights.size(); first += row) {
     choices_.emplace_back(std::span(weights).subspan(first, row));
   }
-  if (kind == "exponential") parameters_ = {1};
-  if (kind_ == Kind::kGamma && parameters_.at(0) <= kMostErlangPhases &&
-      parameters_[0] == std::floor(parameters_[0])) {
-    kind_ = Kind::kErlang;
-  }
   if (kind_ == Kind::kLogNormal) parameters_ = {std::log1p(parameters_.at(0))};
   if (kind_ == Kind::kPareto) parameters_[1] = std::pow(parameters_.at(1), -parameters_[0]);
 }
@@ -50,6 +45,12 @@ void Law::fill(Stream& stream, double* out, int n, const Lookups& lookups) const
     run.uniform(stream, out, n, 1, 0);
     for (int i = 0; i < n; ++i) out[i] = value_of(out[i]);
   };
+  const auto erlang = [&](int phases) {
+    run.erlang(stream, out, n, phases, scale_, lookups);
+    if (const double shift = shift_; shift != 0) {
+      for (int i = 0; i < n; ++i) out[i] += shift;
+    }
+  };
   switch (kind_) {
     case Kind::kConstant:
       std::fill_n(out, n, shift_ + scale_);
@@ -57,11 +58,8 @@ void Law::fill(Stream& stream, double* out, int n, const Lookups& lookups) const
     case Kind::kUniform:
       run.uniform(stream, out, n, scale_, shift_);
       return;
-    case Kind::kErlang:
-      run.erlang(stream, out, n, static_cast<int>(p[0]), scale_, lookups);
-      if (const double shift = shift_; shift != 0) {
-        for (int i = 0; i < n; ++i) out[i] += shift;
-      }
+    case Kind::kExponential:
+      erlang(1);
       return;
     case Kind::kWeibull:
       run.erlang(stream, out, n, 1, 1, {});
@@ -78,6 +76,10 @@ void Law::fill(Stream& stream, double* out, int n, const Lookups& lookups) const
       run.exp(out, n, -1 / p[0], 0, scale_, shift_);
       return;
     case Kind::kGamma:
+      if (p[0] <= kMostErlangPhases && p[0] == std::floor(p[0])) {
+        erlang(static_cast<int>(p[0]));
+        return;
+      }
       fill_gamma(stream, out, n);
       break;
     case Kind::kHyperExponential:

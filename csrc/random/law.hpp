@@ -36,7 +36,7 @@ class Law {
   enum class Kind : std::uint8_t {
     kConstant,
     kUniform,
-    kErlang,  // exponential, or gamma of a small whole shape
+    kExponential,
     kGamma,
     kWeibull,
     kLogNormal,

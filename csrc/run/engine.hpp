@@ -1,6 +1,7 @@
 // What the two engines have in common, and what a Run asks of them.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -89,6 +90,11 @@ class Engine {
       started_ = true;
     }
     return cursor_ < source_.block.jobs;
+  }
+  // How many of the block's jobs, from the cursor on, arrive within the goal.
+  [[nodiscard]] int jobs_within(const Goal& goal) const {
+    return static_cast<int>(
+        std::min<std::uint64_t>(source_.arrivals_by(cursor_, goal.time), goal.jobs - arrivals));
   }
   [[nodiscard]] bool logs_jobs() const { return options_->log_jobs && !closed; }
   [[nodiscard]] std::uint32_t watched(std::size_t column) const {

@@ -20,12 +20,10 @@ REPLICAQ_INLINE Bits bins_of(Real value, double scale, Real floor) {
 }
 
 // Adds what a vector of jobs' replicas did, writes when they leave, and returns the first start.
-template <int kReplicas>
-REPLICAQ_INLINE Real add_work(const Outcome& outcome, std::int64_t j, Real arrival, Real done,
-                              auto start_of, auto size_of, Sums& sums) {
+REPLICAQ_INLINE Real add_work(const Outcome& outcome, std::int64_t j, int width, Real arrival,
+                              Real done, auto start_of, auto size_of, Sums& sums) {
   const Real zero{};
   const Real never = splat(kNever);
-  const int width = kReplicas ? kReplicas : outcome.width;
   const Real stop = done + outcome.cancel_delay;
   // Of the replicas that end just as the job is done, the earliest candidates are the needed ones.
   Real wanted = splat(outcome.needed);
@@ -96,7 +94,7 @@ REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, std::int64_t j, int be
   const auto size_of = [=](int i) { return read(outcome.size, i); };
   const Real first_start =
       kPlain ? add_plain_work(width, arrival, done, start_of, size_of, sums)
-             : add_work<kReplicas>(outcome, j, arrival, done, start_of, size_of, sums);
+             : add_work(outcome, j, width, arrival, done, start_of, size_of, sums);
   Real waiting = first_start - arrival;
   Bits response_bin = bins_of(response, outcome.bin_scale, floor);
   Bits waiting_bin = bins_of(waiting, outcome.bin_scale, floor);

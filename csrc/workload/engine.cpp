@@ -64,8 +64,7 @@ Status WorkloadEngine::advance(const Goal& goal) {
       return Status::kCrowded;
     }
     if (cursor_ == 0 && logs_jobs() && arrivals > options_->most_logged) return Status::kLogFull;
-    const auto count = static_cast<int>(
-        std::min<std::uint64_t>(source_.arrivals_by(cursor_, goal.time), goal.jobs - arrivals));
+    const int count = jobs_within(goal);
     if (count == 0) {
       now = goal.time;
       if (now == goal.next_inspection) stepped_.carry_over(now);
@@ -183,6 +182,7 @@ void WorkloadEngine::itemize(int begin, int end) {
   const std::size_t cells = std::size_t{1} * width_ * block.stride;
   const auto type_of = [&](int j) { return block.type.empty() ? 0 : block.type[j]; };
   const bool awaits_snapshot = records.snapshots < options_->snapshot_times.size();
+  // A copy makes the loops below quicker than calling leaves() in them.
   if (plain_ && (options_->by_server || awaits_snapshot)) {
     for (std::size_t row = 0; row < cells; row += block.stride) {
       std::copy_n(&done_[begin], end - begin, &leave_[row + begin]);

@@ -93,12 +93,17 @@ def test_the_engines_agree_on_servers_that_outgrow_the_cache():
 
 
 @pytest.mark.parametrize("sizes", ["distinct", "tied"])
-@pytest.mark.parametrize("policy", [rq.Redundancy(2), rq.Threshold(1, 2), rq.JSQ(2)], ids=repr)
+@pytest.mark.parametrize(
+    "policy",
+    [rq.Random(), rq.JSQ(2), rq.Threshold(1, 2), rq.Redundancy(2), rq.Redundancy(3)],
+    ids=repr,
+)
 @pytest.mark.parametrize("discipline", DISCIPLINES)
 def test_a_record_changes_no_figure(discipline, policy, sizes):
     """Without one, the event engine takes short cuts that the job-by-job tests cannot see."""
     rng = np.random.default_rng(1)
-    times, draws = np.sort(rng.uniform(0, 30, 4_000)), rng.exponential(size=(4_000, 2))
+    times = np.sort(rng.uniform(0, 30, 4_000))
+    draws = rng.exponential(size=(4_000, getattr(policy, "d", 1)))
     if sizes == "tied":
         # Coarse enough that some events share an instant, and fine enough that most do not.
         times, draws = np.floor(times * 512) / 512, np.floor(draws * 2) / 2
