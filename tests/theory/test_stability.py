@@ -214,9 +214,12 @@ def test_the_search_on_drift_agrees_with_the_saturated_system():
 
 
 @pytest.mark.slow
-def test_srpt_lets_cancel_on_start_pass_load_1():
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.filterwarnings("ignore:max_load stopped at its deepest backlog")
+def test_srpt_lets_cancel_on_start_pass_load_1(seed):
+    """The rate depends on the backlog's depth here, so some searches end on a wider interval."""
     system = PAIRS.replace(policy=rq.Redundancy(2, cancel="start"), discipline="srpt")
-    found = rq.max_load(system, seed=5, precision=0.008)
+    found = rq.max_load(system, seed=seed, precision=0.008)
     assert 1 < found.ci.low < theory.stability(system).upper
 
 
