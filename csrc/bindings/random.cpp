@@ -1,4 +1,4 @@
-// Size laws and the choice of instruction set.
+// Size laws, draws of servers and the choice of instruction set.
 #include <algorithm>
 #include <array>
 #include <cstdlib>
@@ -36,6 +36,18 @@ py::array_t<double> sample(const py::handle& sampler, py::ssize_t n, const py::i
   return values;
 }
 
+// For tests, which cannot afford a run on enough servers to show a bias among them.
+py::array_t<std::uint32_t> sample_servers(std::uint32_t servers, py::ssize_t blocks,
+                                          const py::int_& seed) {
+  if (servers == 0) throw py::value_error("servers=0; give 1 or more");
+  Stream stream = make_stream(to_key(seed, 0), Purpose::kCandidates);
+  py::array_t<std::uint32_t> drawn({blocks, py::ssize_t{kBlock}});
+  for (py::ssize_t i = 0; i < blocks; ++i) {
+    kernels().below(stream, drawn.mutable_data(i), kBlock, servers);
+  }
+  return drawn;
+}
+
 }  // namespace
 
 void register_random(py::module_& module) {
@@ -49,6 +61,8 @@ void register_random(py::module_& module) {
   module.def("instruction_set", [] { return kernels().name; });
   module.def("use_instruction_set", &use_instruction_set, py::arg("name"));
   module.def("sample", &sample, py::arg("sampler"), py::arg("n"), py::arg("seed"));
+  module.def("sample_servers", &sample_servers, py::arg("servers"), py::arg("blocks"),
+             py::arg("seed"));
 }
 
 }  // namespace replicaq::bindings

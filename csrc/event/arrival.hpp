@@ -46,7 +46,7 @@ template <bool kPair>
 [[gnu::noinline]] void EventEngine<Servers, kPlain>::arrive() {
   const Block& block = source_.block;
   const int j = cursor_;
-  const std::size_t stride = kPair ? kBlock + kLookahead : block.stride;
+  const std::size_t stride = kPair ? kStride : block.stride;
   const std::size_t width = kPair ? 2 : block.width;
   const std::uint32_t* const server = block.server.data() + j;
   now = block.arrival[j];

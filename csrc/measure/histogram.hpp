@@ -21,9 +21,10 @@ inline std::uint64_t bin_of(double value, double scale) {
   return (std::bit_cast<std::uint64_t>(bounded) >> kBinShift) - kFirstBinBits;
 }
 
+template <class Weight>
 class Histogram {
  public:
-  [[gnu::always_inline]] void add(std::uint64_t bin, double weight = 1) {
+  [[gnu::always_inline]] void add(std::uint64_t bin, Weight weight = 1) {
     if (!table_.empty()) [[likely]] {
       table_[bin] += weight;
     } else {
@@ -32,10 +33,10 @@ class Histogram {
   }
 
   // The table to add to directly, or null while the entries are listed.
-  double* table() { return table_.empty() ? nullptr : table_.data(); }
+  Weight* table() { return table_.empty() ? nullptr : table_.data(); }
 
   void merge(const Histogram& other) {
-    other.for_each([this](std::uint64_t bin, double weight) { add(bin, weight); });
+    other.for_each([this](std::uint64_t bin, Weight weight) { add(bin, weight); });
   }
 
   // A bin may be visited more than once.
@@ -52,11 +53,11 @@ class Histogram {
  private:
   struct Entry {
     std::uint64_t bin;
-    double weight;
+    Weight weight;
   };
   static constexpr std::size_t kMostListed = 2048;
 
-  [[gnu::noinline]] void list(std::uint64_t bin, double weight) {
+  [[gnu::noinline]] void list(std::uint64_t bin, Weight weight) {
     listed_.push_back({bin, weight});
     if (listed_.size() < kMostListed) return;
     table_.resize(kBins);
@@ -65,7 +66,7 @@ class Histogram {
   }
 
   std::vector<Entry> listed_;
-  std::vector<double> table_;
+  std::vector<Weight> table_;
 };
 
 }  // namespace replicaq

@@ -43,8 +43,9 @@ struct Epoch {
   double tick = 0;  // its start, in widths of the first batch
   Carry carry;
   double fastest = kNever, slowest = 0;
-  Histogram response, waiting, workload, queue_length;
-  std::vector<Histogram> response_by_type;
+  Histogram<std::uint64_t> response, waiting;  // in jobs
+  Histogram<double> workload, queue_length;    // in time
+  std::vector<Histogram<std::uint64_t>> response_by_type;
 
   void serialize(Archive& archive) {
     archive(tick, carry, fastest, slowest, response, waiting, workload, queue_length,

@@ -83,15 +83,15 @@ std::vector<BinRow> bin_rows(const std::vector<Epoch>& epochs) {
   BinSums sums;
   for (const Epoch& epoch : epochs) {
     double law = 0;
-    const auto add = [&](const Histogram& histogram) {
+    const auto add = [&](const auto& histogram) {
       histogram.for_each([&](std::uint64_t bin, double weight) { sums.add(bin, weight); });
       sums.drain_into(rows, epoch.tick, law++);
     };
-    for (const Histogram* each :
-         {&epoch.response, &epoch.waiting, &epoch.workload, &epoch.queue_length}) {
-      add(*each);
-    }
-    for (const Histogram& each : epoch.response_by_type) add(each);
+    add(epoch.response);
+    add(epoch.waiting);
+    add(epoch.workload);
+    add(epoch.queue_length);
+    for (const auto& each : epoch.response_by_type) add(each);
   }
   return rows;
 }

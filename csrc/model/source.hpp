@@ -12,9 +12,6 @@
 
 namespace replicaq {
 
-// How far past its last job a block's rows may be read, for prefetching.
-inline constexpr int kLookahead = 24;
-
 // Candidate i of job j is at [i * stride + j].
 struct Block {
   int jobs = 0;  // 0 once a trace has ended

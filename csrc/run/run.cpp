@@ -24,7 +24,8 @@ class Deadline {
 };
 
 template <class Value>
-void tally(const std::vector<Value>& values, double unit, double weight, Histogram& histogram) {
+void tally(const std::vector<Value>& values, double unit, double weight,
+           Histogram<double>& histogram) {
   std::array<double, kBlock> part;
   std::array<std::uint64_t, kBlock> bins;
   for (std::size_t first = 0; first < values.size(); first += kBlock) {

@@ -74,8 +74,7 @@ REPLICAQ_INLINE Real add_plain_work(int width, Real arrival, Real done, auto sta
 // One vector of jobs, at j. With kEdge, lanes outside [begin, end) count as empty jobs.
 template <int kReplicas, bool kPlain, bool kEdge>
 REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, std::int64_t j, int begin, int end,
-                                  Real floor, Sums& sums, std::uint64_t* response_bins,
-                                  std::uint64_t* waiting_bins) {
+                                  Real floor, Sums& sums, const Binning& binning) {
   const Real zero{};
   const Real never = splat(kNever);
   const Real job = ramp() + static_cast<double>(j);
@@ -107,8 +106,8 @@ REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, std::int64_t j, int be
     waiting = done < never ? waiting : zero;
     sums.lost += done < never ? zero : splat(1);
   }
-  store(response_bins + j, response_bin);
-  store(waiting_bins + j, waiting_bin);
+  store(binning.response_bins + j, response_bin);
+  store(binning.waiting_bins + j, waiting_bin);
   sums.slowest = max(sums.slowest, response);
   sums.response += response;
   sums.response_squared += response * response;
@@ -118,8 +117,14 @@ REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, std::int64_t j, int be
 
 template <int kReplicas, bool kPlain>
 static void measure_as(const Outcome& given, int begin, int end, LaneSums& lanes,
-                       std::uint64_t* response_bins, std::uint64_t* waiting_bins) {
+                       const Binning binning) {
   const Outcome outcome = given;  // a copy cannot alias the output, so it stays in registers
+  const auto count = [=](std::int64_t first, int jobs) {
+    for (int k = 0; binning.response_counts && k < jobs; ++k) {
+      ++binning.response_counts[binning.response_bins[first + k]];
+      ++binning.waiting_counts[binning.waiting_bins[first + k]];
+    }
+  };
   for (int lane = 0; lane < kLanes; lane += kWidth) {
     const Real floor = zero_floor(lane);
     Sums sums{};
@@ -137,32 +142,64 @@ static void measure_as(const Outcome& given, int begin, int end, LaneSums& lanes
       visit(sums.slowest, lanes.slowest);
     };
     each_sum([lane](Real& sum, const double* kept) { sum = load(kept + lane); });
-    for (std::int64_t j = begin / kLanes * kLanes + lane; j < end; j += kLanes) {
-      for (; j >= begin && j + kWidth <= end; j += kLanes) {
-        measure_jobs<kReplicas, kPlain, false>(outcome, j, begin, end, floor, sums, response_bins,
-                                               waiting_bins);
-      }
-      if (j >= end) break;
-      measure_jobs<kReplicas, kPlain, true>(outcome, j, begin, end, floor, sums, response_bins,
-                                            waiting_bins);
+    const auto edge = [&](std::int64_t j) __attribute__((always_inline)) {
+      measure_jobs<kReplicas, kPlain, true>(outcome, j, begin, end, floor, sums, binning);
+      for (std::int64_t k = j < begin ? begin : j; k < j + kWidth && k < end; ++k) count(k, 1);
+    };
+    std::int64_t j = begin / kLanes * kLanes + lane;
+    if (j < begin) {
+      edge(j);
+      j += kLanes;
     }
+    // Counting is cheap among the arithmetic, if it need not wait for the bins.
+    constexpr std::int64_t kCountingLag = std::int64_t{4} * kLanes;
+    std::int64_t counted = j;
+    for (const std::int64_t ripe = j + kCountingLag; j + kWidth <= end; j += kLanes) {
+      measure_jobs<kReplicas, kPlain, false>(outcome, j, begin, end, floor, sums, binning);
+      if (j < ripe) continue;
+      count(j - kCountingLag, kWidth);
+      counted += kLanes;
+    }
+    for (; counted < j; counted += kLanes) count(counted, kWidth);
+    if (j < end) edge(j);
     if constexpr (kPlain) sums.presence = sums.response * static_cast<double>(outcome.width);
     each_sum([lane](const Real& sum, double* kept) { store(kept + lane, sum); });
   }
 }
 
 static void measure(const Outcome& outcome, int begin, int end, LaneSums& lanes,
-                    std::uint64_t* response_bins, std::uint64_t* waiting_bins) {
+                    const Binning& binning) {
   auto* chosen = outcome.plain ? measure_as<0, true> : measure_as<0, false>;
   if (outcome.width == 2) chosen = outcome.plain ? measure_as<2, true> : measure_as<2, false>;
   if (outcome.width == 1 && outcome.plain) chosen = measure_as<1, true>;
-  chosen(outcome, begin, end, lanes, response_bins, waiting_bins);
+  chosen(outcome, begin, end, lanes, binning);
 }
 
 static void bins(const double* values, int n, double scale, std::uint64_t* out) {
   for (int i = 0; i < n; i += kWidth) {
     store(out + i, bins_of(load(values + i), scale, zero_floor(i % kLanes)));
   }
+}
+
+// Lists the jobs in [begin, end) whose bits are set in lanes_of(j), for rows of kLanes jobs.
+REPLICAQ_INLINE int list_jobs(int begin, int end, int* jobs, auto lanes_of) {
+  // Few are found, so the rows that have one are listed first, without a branch.
+  std::uint32_t rows[kBlock / kLanes + 1];
+  std::int64_t listed = 0;
+#pragma GCC unroll 4
+  for (std::int64_t j = begin - begin % kLanes; j < end; j += kLanes) {
+    const unsigned lanes = lanes_of(j);
+    rows[listed] = j << kLanes | lanes;
+    listed += static_cast<int>(lanes != 0);
+  }
+  int count = 0;
+  for (std::int64_t k = 0; k < listed; ++k) {
+    for (unsigned lanes = rows[k] % (1 << kLanes); lanes != 0; lanes &= lanes - 1) {
+      const int j = static_cast<int>(rows[k] >> kLanes) + __builtin_ctz(lanes);
+      if (j >= begin && j < end) jobs[count++] = j;
+    }
+  }
+  return count;
 }
 
 static int outlasting(const double* leave, const std::uint32_t* server, int begin, int end,
@@ -178,26 +215,23 @@ static int outlasting(const double* leave, const std::uint32_t* server, int begi
   for (const Real part : latest) any |= less_mask(splat(time), part);
   if (any == 0) return 0;
 
-  // Few are found, so the rows that have one are listed first, without a branch.
-  struct Row {
-    int first;
-    unsigned lanes;
-  } rows[kBlock / kLanes + 1];
-  std::int64_t listed = 0;
-  for (std::int64_t j = begin - begin % kLanes; j < end; j += kLanes) {
+  return list_jobs(begin, end, jobs, [=](std::int64_t j) {
     unsigned lanes = 0;
-    for (int i = 0; i < kLanes; i += kWidth)
+    for (int i = 0; i < kLanes; i += kWidth) {
       lanes |= less_mask(splat(time), load(leave + j + i)) << i;
-    lanes &= lanes_below(server + j, servers);
-    rows[listed] = {static_cast<int>(j), lanes};
-    listed += static_cast<int>(lanes != 0);
-  }
-  int count = 0;
-  for (std::int64_t k = 0; k < listed; ++k) {
-    for (unsigned lanes = rows[k].lanes; lanes != 0; lanes &= lanes - 1) {
-      const int j = rows[k].first + __builtin_ctz(lanes);
-      if (j >= begin && j < end) jobs[count++] = j;
     }
+    return lanes & lanes_below(server + j, servers);
+  });
+}
+
+static int outlasting_at_few(const double* leave, const std::uint32_t* server, int begin, int end,
+                             double time, std::uint32_t servers, int* jobs) {
+  const int found =
+      list_jobs(begin, end, jobs, [=](std::int64_t j) { return lanes_below(server + j, servers); });
+  int count = 0;
+  for (int k = 0; k < found; ++k) {
+    jobs[count] = jobs[k];
+    count += static_cast<int>(leave[jobs[k]] > time);
   }
   return count;
 }

@@ -1,5 +1,6 @@
 // Compiled once for each instruction set, with REPLICAQ_KERNELS naming the function to define.
 #include "simd/figures.hpp"
+#include "simd/pairs.hpp"
 #include "simd/variates.hpp"
 
 namespace replicaq {
@@ -17,9 +18,11 @@ const Kernels* REPLICAQ_KERNELS() {
       .log = simd::log_in_place,
       .exp = simd::exp_in_place,
       .accumulate = simd::accumulate,
+      .recur_pairs = simd::recur_pairs,
       .measure = simd::measure,
       .bins = simd::bins,
       .outlasting = simd::outlasting,
+      .outlasting_at_few = simd::outlasting_at_few,
       .backlog = simd::backlog,
   };
   return &kTable;

@@ -11,6 +11,12 @@ namespace replicaq {
 inline constexpr int kLanes = 8;
 // Variates are drawn this many at a time, at most.
 inline constexpr int kBlock = 256;
+// How far past its last job a block's rows may be read, for prefetching.
+inline constexpr int kLookahead = 24;
+// The distance between the rows of a full block.
+inline constexpr int kStride = kBlock + kLookahead;
+// The jobs in a step of `recur_pairs`.
+inline constexpr int kTogether = 4;
 
 // The start of a replica that is never served. It is finite, so that 0 times it is 0.
 inline constexpr double kNever = 1e300;
@@ -40,6 +46,16 @@ struct Lookups {
   const std::uint32_t* index;
 };
 
+// A block of jobs with two replicas each, in rows kStride apart, and when each server comes free.
+struct Pairs {
+  const double* arrival;
+  const std::uint32_t* server;
+  const double* size;
+  double* free;
+  double* start;
+  double* done;
+};
+
 // What the recursion decided for a block of jobs. Replica i of job j is at [i * stride + j].
 struct Outcome {
   const double* arrival;
@@ -54,6 +70,14 @@ struct Outcome {
   double cancel_delay;
   double cancel_cost;
   double bin_scale;
+};
+
+// Job j's bins are written at [j], and counted in the two tables unless those are null.
+struct Binning {
+  std::uint64_t* response_bins;
+  std::uint64_t* waiting_bins;
+  std::uint64_t* response_counts;
+  std::uint64_t* waiting_counts;
 };
 
 // Sums kept by lane: a job's lane is fixed, so cutting a block anywhere gives the same bits.
@@ -71,7 +95,8 @@ struct alignas(64) LaneSums {
   double slowest[kLanes];
 };
 
-// Samplers write n values, rounded up to a multiple of 8 (16 for `normal` and `gamma_trials`).
+// Samplers write n values, rounded up to a multiple of 8 (16 for `normal`, `gamma_trials` and
+// `below`).
 struct Kernels {
   const char* name;
   // shift + scale * variate; the uniform variate is in (0, 1).
@@ -82,23 +107,27 @@ struct Kernels {
   void (*normal)(Stream&, double* out, int n);
   // One step of Marsaglia and Tsang's method for shape >= 1. Rejected trials are negative.
   void (*gamma_trials)(Stream&, double* out, int n, double shape);
-  // Whole numbers below `bound`.
+  // Whole numbers below `bound`; n is a multiple of 8.
   void (*below)(Stream&, std::uint32_t* out, int n, std::uint32_t bound);
   // Turns rows drawn below N, N - 1, ... into distinct numbers below N.
   void (*make_distinct)(std::uint32_t* rows, int stride, int width, int n);
   void (*log)(double* x, int n);
   // x = shift + scale * exp(rate * x + offset)
   void (*exp)(double* x, int n, double rate, double offset, double scale, double shift);
-  // Turns gaps into times after `last`; n is a multiple of 8.
+  // Turns independent gaps, in an order of its own, into times after `last`; n is a multiple of 8.
   void (*accumulate)(double* x, int n, double last);
-  // Adds jobs [begin, end) to the sums, and writes the bins of their response and waiting times.
-  void (*measure)(const Outcome&, int begin, int end, LaneSums&, std::uint64_t* response_bins,
-                  std::uint64_t* waiting_bins);
+  // The plain recursion from `begin`, in steps of kTogether jobs. It stops before a step in which
+  // jobs share a server or pass `end`, and returns its first job. Null where it would not pay.
+  int (*recur_pairs)(const Pairs&, int begin, int end, bool fetches);
+  // Adds jobs [begin, end) to the sums, and bins their response and waiting times.
+  void (*measure)(const Outcome&, int begin, int end, LaneSums&, const Binning&);
   // The bins of n values, rounded up to a multiple of 8.
   void (*bins)(const double* values, int n, double scale, std::uint64_t* out);
   // Lists the jobs in [begin, end) with leave > time and server < servers; returns their count.
   int (*outlasting)(const double* leave, const std::uint32_t* server, int begin, int end,
                     double time, std::uint32_t servers, int* jobs);
+  // The same, and quicker if few of the jobs are at those servers.
+  decltype(outlasting) outlasting_at_few;
   // The sum of the workloads at `time`, and of their squares.
   void (*backlog)(const double* free, std::uint32_t n, double time, double* sums);
 };

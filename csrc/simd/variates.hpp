@@ -19,8 +19,7 @@ REPLICAQ_INLINE Bits rotate(Bits x, int by) {
 #endif
 }
 
-// Odd multiples of 2^-53, so never 0 or 1.
-REPLICAQ_INLINE Real next_uniform(Generator& g) {
+REPLICAQ_INLINE Bits next_bits(Generator& g) {
   const Bits drawn = g.a + g.d;
   const Bits carried = g.b << 17;
   g.c ^= g.a;
@@ -29,7 +28,12 @@ REPLICAQ_INLINE Real next_uniform(Generator& g) {
   g.a ^= g.d;
   g.c ^= carried;
   g.d = rotate(g.d, 45);
-  return real_of((drawn >> 12) | 0x3ff0000000000000) - (1 - 0x1p-53);
+  return drawn;
+}
+
+// Odd multiples of 2^-53, so never 0 or 1.
+REPLICAQ_INLINE Real next_uniform(Generator& g) {
+  return real_of((next_bits(g) >> 12) | 0x3ff0000000000000) - (1 - 0x1p-53);
 }
 
 REPLICAQ_INLINE Generator take(const Stream& stream, int lane) {
@@ -74,15 +78,20 @@ static void uniform(Stream& stream, double* out, int n, double scale, double shi
   });
 }
 
+// What is prefetched. The address of a double takes no multiplication.
+enum class Entries : std::uint8_t { kNone, kDoubles, kAny };
+
 // Half of the lookups that go with the vector at i.
+template <Entries kEntries>
 REPLICAQ_INLINE void fetch_half(const Lookups& lookups, std::int64_t i) {
-  for (int k = 0; k < kWidth / 2; ++k) {
-    __builtin_prefetch(lookups.table + lookups.size * lookups.index[i + k], 0, 2);
+  const std::uint64_t size = kEntries == Entries::kDoubles ? sizeof(double) : lookups.size;
+  for (int k = 0; kEntries != Entries::kNone && k < kWidth / 2; ++k) {
+    __builtin_prefetch(lookups.table + size * lookups.index[i + k], 0, 2);
   }
 }
 
 // In two passes, because the whole chain of operations is longer than processors look ahead.
-template <bool kProduct, bool kFetches>
+template <bool kProduct, Entries kEntries>
 static void erlang_as(Stream& stream, double* out, int n, int phases, double scale,
                       const Lookups lookups) {
   alignas(64) double ratios[kBlock];
@@ -94,20 +103,24 @@ static void erlang_as(Stream& stream, double* out, int n, int phases, double sca
                   const Reduced reduced = reduce(product);
                   store(out + i, reduced.exponent);
                   store(ratios + i, reduced.ratio);
-                  if constexpr (kFetches) fetch_half(lookups, i);
+                  fetch_half<kEntries>(lookups, i);
                 });
   for (std::int64_t row = 0; row < n; row += kLanes) {
     for (std::int64_t i = row; i < row + kLanes; i += kWidth) {
       store(out + i, scaled_log({load(out + i), load(ratios + i)}, -scale));
-      if constexpr (kFetches) fetch_half(lookups, i + kWidth / 2);
+      fetch_half<kEntries>(lookups, i + kWidth / 2);
     }
   }
 }
 
 static void erlang(Stream& stream, double* out, int n, int phases, double scale,
                    const Lookups& lookups) {
-  auto* chosen = lookups.table ? erlang_as<true, true> : erlang_as<true, false>;
-  if (phases == 1) chosen = lookups.table ? erlang_as<false, true> : erlang_as<false, false>;
+  auto* chosen = phases > 1 ? erlang_as<true, Entries::kAny> : erlang_as<false, Entries::kAny>;
+  if (!lookups.table) {
+    chosen = phases > 1 ? erlang_as<true, Entries::kNone> : erlang_as<false, Entries::kNone>;
+  } else if (phases == 1 && lookups.size == sizeof(double)) {
+    chosen = erlang_as<false, Entries::kDoubles>;
+  }
   chosen(stream, out, n, phases, scale, lookups);
 }
 
@@ -158,11 +171,32 @@ static void gamma_trials(Stream& stream, double* out, int n, double shape) {
   });
 }
 
+// Lemire's method, on each half of a draw: the number is the top of a 64-bit product, and the
+// bottom tells the few draws that would bias it. Those are made again, from 52 bits.
 static void below(Stream& stream, std::uint32_t* out, int n, std::uint32_t bound) {
-  const double scale = bound;
-  for_each_draw(stream, n, kLanes, [=](Generator& g, std::int64_t i) {
-    store(out + i, __builtin_convertvector(next_uniform(g) * scale, Index));
+  alignas(64) std::uint32_t bottoms[kBlock];
+  const Bits factor = Bits{} + bound;
+  Halves least = ~Halves{};
+  for_each_draw(stream, n / 2, kLanes, [&](Generator& g, std::int64_t i) {
+    const Bits drawn = next_bits(g);
+    const Bits odd = multiply_low(drawn >> 32, factor) & 0xffffffff00000000;
+    store(out + 2 * i, multiply_low(drawn, factor) >> 32 | odd);
+    const Halves bottom = __builtin_bit_cast(Halves, drawn) * bound;
+    store(bottoms + 2 * i, bottom);
+    least = bottom < least ? bottom : least;
   });
+  const std::uint32_t surplus = -bound % bound;
+  bool biased = false;
+  for (int k = 0; k < 2 * kWidth; ++k) biased |= least[k] < surplus;
+  for (int row = 0; biased && row < n; row += kLanes) {
+    const unsigned lanes = lanes_below(bottoms + row, surplus);
+    if (lanes == 0) continue;
+    double again[kLanes];
+    uniform(stream, again, kLanes, bound, 0);
+    for (int k = 0; k < kLanes; ++k) {
+      if (lanes >> k & 1) out[row + k] = static_cast<std::uint32_t>(again[k]);
+    }
+  }
 }
 
 // Decodes a Lehmer code from the back. The first rows do not depend on how many follow, so
@@ -187,21 +221,27 @@ static void exp_in_place(double* x, int n, double rate, double offset, double sc
   });
 }
 
-// Eight stretches are summed side by side. Each starts where the last ended, so rounding cannot
-// put the times out of order.
+// Each lane sums a stretch of its own, as the order of independent gaps does not matter. A stretch
+// starts where the last ended, so rounding cannot put the times out of order.
 static void accumulate(double* x, int n, double last) {
-  const int length = n / kLanes;
-  double sums[kLanes] = {};
-  for (int i = 0; i < length; ++i) {
-#pragma GCC unroll 8
-    for (int part = 0; part < kLanes; ++part) {
-      sums[part] += x[part * length + i];
-      x[part * length + i] = sums[part];
+  alignas(64) double sums[kBlock];
+  Real sum[kLanes / kWidth] = {};
+  for (std::int64_t row = 0; row < n; row += kLanes) {
+    for (std::int64_t part = 0; part < kLanes / kWidth; ++part) {
+      sum[part] += load(x + row + part * kWidth);
+      store(sums + row + part * kWidth, sum[part]);
     }
   }
-  for (int part = 0; part < kLanes; ++part) {
-    for (int i = 0; i < length; ++i) x[part * length + i] += last;
-    last += sums[part];
+  const std::int64_t length = n / kLanes;
+  for (std::int64_t lane = 0; lane < kLanes; ++lane) {
+    std::int64_t i = 0;
+    for (; i + kWidth <= length; i += kWidth) {
+      Real times;
+      for (int k = 0; k < kWidth; ++k) times[k] = sums[(i + k) * kLanes + lane];
+      store(x + lane * length + i, times + last);
+    }
+    for (; i < length; ++i) x[lane * length + i] = sums[i * kLanes + lane] + last;
+    last += sums[n - kLanes + lane];
   }
 }
 

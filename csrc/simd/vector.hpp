@@ -31,7 +31,7 @@ constexpr int kWidth = 2;
 
 using Real = double __attribute__((vector_size(8 * kWidth)));
 using Bits = std::uint64_t __attribute__((vector_size(8 * kWidth)));
-using Index = std::int32_t __attribute__((vector_size(4 * kWidth)));
+using Halves = std::uint32_t __attribute__((vector_size(8 * kWidth)));
 
 template <class Vector = Real>
 REPLICAQ_INLINE Vector load(const void* from) {
@@ -65,6 +65,17 @@ REPLICAQ_INLINE Real max(Real a, Real b) { return a > b ? a : b; }
 REPLICAQ_INLINE Real sqrt(Real x) { return Real{__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
 #endif
 
+// The whole products of the low halves. Compilers would multiply all 64 bits.
+REPLICAQ_INLINE Bits multiply_low(Bits a, Bits b) {
+#if defined(__AVX512F__)
+  return Bits(_mm512_mul_epu32(__m512i(a), __m512i(b)));
+#elif defined(__AVX2__)
+  return Bits(_mm256_mul_epu32(__m256i(a), __m256i(b)));
+#else
+  return (a & 0xffffffff) * (b & 0xffffffff);
+#endif
+}
+
 // Bit i is set if a[i] < b[i].
 REPLICAQ_INLINE unsigned less_mask(Real a, Real b) {
 #if defined(__AVX512F__)
@@ -76,12 +87,12 @@ REPLICAQ_INLINE unsigned less_mask(Real a, Real b) {
 #endif
 }
 
-// Bit i is set if values[i] < bound, for kLanes values below 2^31.
+// Bit i is set if values[i] < bound, for kLanes values.
 REPLICAQ_INLINE unsigned lanes_below(const std::uint32_t* values, std::uint32_t bound) {
   unsigned mask = 0;
 #if defined(__AVX2__)
-  const __m256i limit = _mm256_set1_epi32(static_cast<int>(bound));
-  mask = _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpgt_epi32(limit, load<__m256i>(values))));
+  using Row = std::uint32_t __attribute__((vector_size(4 * kLanes)));
+  mask = _mm256_movemask_ps(__builtin_bit_cast(__m256, load<Row>(values) < bound));
 #else
   for (int i = 0; i < kLanes; ++i) mask |= static_cast<unsigned>(values[i] < bound) << i;
 #endif

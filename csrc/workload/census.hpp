@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "support/archive.hpp"
+#include "support/buffer.hpp"
 
 namespace replicaq {
 
@@ -16,7 +17,7 @@ class Census {
   explicit Census(std::uint32_t servers) : lasting_counts_(servers) {}
 
   // For a replica that will still be there at the next count.
-  void note(std::uint32_t server, double leave) { fresh_.push_back({leave, server}); }
+  void note(std::uint32_t server, double leave) { append(fresh_, {leave, server}); }
   [[nodiscard]] std::size_t size() const { return fresh_.size() + lasting_.size(); }
 
   // Writes the lengths at `now`, and forgets the replicas that leave by `next`.

@@ -7,6 +7,9 @@ namespace replicaq {
 
 namespace {
 
+// Among fewer servers, neighbouring jobs too often share one.
+constexpr std::uint32_t kFewestForVectors = 1000;
+
 // The servers of a rule that reads only workloads.
 struct FreeTimes {
   double* times;
@@ -50,20 +53,23 @@ struct Candidates {
 
 }  // namespace
 
-void WorkloadEngine::dispatch(int begin, int end) {
+void WorkloadEngine::dispatch(int begin, int end, bool fetches) {
   if (ranking_.active()) return recur_ranked(begin, end);
   const bool plain = model_->cancellation.plain();
   const bool pairs = source_.block.width == 2 && source_.block.available.empty();
   std::visit(
       [&]<class R>(const R& rule) {
         if constexpr (std::is_same_v<R, First>) {
-          recur<R, 1, true>(rule, begin, end);
+          recur<R, 1, true>(rule, begin, end, fetches);
         } else if constexpr (R::kChoosesOne) {
-          pairs ? recur<R, 2, true>(rule, begin, end) : recur<R, 0, true>(rule, begin, end);
+          pairs ? recur<R, 2, true>(rule, begin, end, fetches)
+                : recur<R, 0, true>(rule, begin, end, fetches);
         } else if (pairs) {
-          plain ? recur<R, 2, true>(rule, begin, end) : recur<R, 2, false>(rule, begin, end);
+          plain ? recur<R, 2, true>(rule, begin, end, fetches)
+                : recur<R, 2, false>(rule, begin, end, fetches);
         } else {
-          plain ? recur<R, 0, true>(rule, begin, end) : recur<R, 0, false>(rule, begin, end);
+          plain ? recur<R, 0, true>(rule, begin, end, fetches)
+                : recur<R, 0, false>(rule, begin, end, fetches);
         }
       },
       model_->rule);
@@ -71,7 +77,7 @@ void WorkloadEngine::dispatch(int begin, int end) {
 
 // kCandidates is 0 if their number is known only at run time.
 template <class R, int kCandidates, bool kPlain>
-void WorkloadEngine::recur(const R rule, const int begin, const int end) {
+void WorkloadEngine::recur(const R rule, const int begin, const int end, const bool fetches) {
   const auto servers = [this] {
     if constexpr (R::kReadsQueues) {
       return QueueLines{&queues_, queues_.lines()};
@@ -85,7 +91,7 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end) {
   // Locals, because every store of a double could alias a member.
   Block& block = source_.block;
   const Cancellation cancellation = model_->cancellation;
-  const std::size_t stride = kCandidates ? kBlock + kLookahead : block.stride;
+  const std::size_t stride = kCandidates ? kStride : block.stride;
   const std::uint32_t width = kCandidates ? kCandidates : block.width;
   const double* const arrival = block.arrival.data();
   std::uint32_t* const server = block.server.data();
@@ -148,21 +154,32 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end) {
     }
   };
 
-  if (distant_servers().table == nullptr) {
-#pragma GCC unroll 2
-    for (int j = begin; j < end; ++j) step(j);
-  } else {
-    // The source may have asked for them, but processors drop prefetches when memory is busy.
-    const auto fetch = [&](int j) __attribute__((always_inline)) {
-      for (std::uint32_t i = 0; i < width; ++i) {
-        __builtin_prefetch(&servers.free(server[i * stride + j]), 0, 2);
+  const auto fetch = [&](int j) __attribute__((always_inline)) {
+    for (std::uint32_t i = 0; i < width; ++i) {
+      __builtin_prefetch(&servers.free(server[i * stride + j]), 0, 2);
+    }
+  };
+  for (int j = begin; fetches && j < std::min(end, begin + kLookahead); ++j) fetch(j);
+
+  int j = begin;
+  if constexpr (!kDrops && kCandidates == 2) {
+    const auto recur_pairs = kernels().recur_pairs;
+    if (recur_pairs && model_->servers >= kFewestForVectors) {
+      const Pairs pairs{arrival, server, size, free_.data(), start, done};
+      while (j < end) {
+        j = recur_pairs(pairs, j, end, fetches);
+        for (const int stop = std::min(j + kTogether, end); j < stop; ++j) step(j);
       }
-    };
-    for (int j = begin; j < std::min(end, begin + kLookahead); ++j) fetch(j);
-    for (int j = begin; j < end; ++j) {
+    }
+  }
+  if (fetches) {
+    for (; j < end; ++j) {
       fetch(j + kLookahead);
       step(j);
     }
+  } else {
+#pragma GCC unroll 2
+    for (; j < end; ++j) step(j);
   }
   width_ = R::kChoosesOne ? 1 : static_cast<int>(width);
   plain_ = R::kChoosesOne || (!kDrops && block.available.empty());

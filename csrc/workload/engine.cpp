@@ -70,7 +70,14 @@ Status WorkloadEngine::advance(const Goal& goal) {
       if (now == goal.next_inspection) stepped_.carry_over(now);
       return Status::kReached;
     }
-    dispatch(cursor_, cursor_ + count);
+    const bool distant = distant_servers().table != nullptr;
+    if (distant && count == block.jobs) {
+      // The source has asked for the servers, but processors drop prefetches when memory is busy.
+      // Whether asking again pays depends on the cache, and on who else is using it.
+      fetching_.run([&](bool fetches) { dispatch(0, count, fetches); });
+    } else {
+      dispatch(cursor_, cursor_ + count, distant);
+    }
     now = block.arrival[cursor_ + count - 1];
     measure(cursor_, cursor_ + count, goal);
     cursor_ += count;
@@ -134,35 +141,29 @@ void WorkloadEngine::measure(int begin, int end, const Goal& goal) {
                         .cancel_delay = cancellation.delay,
                         .cancel_cost = cancellation.cost,
                         .bin_scale = bin_scale_};
-  const std::uint64_t* response_bins = response_bins_.data();
-  const std::uint64_t* waiting_bins = waiting_bins_.data();
-  kernels().measure(outcome, begin, end, sums_, response_bins_.data(), waiting_bins_.data());
+  Binning binning{response_bins_.data(), waiting_bins_.data(), nullptr, nullptr};
+  Epoch* epoch = ledger.measuring() ? &ledger.epoch(ledger.slot()) : nullptr;
+  if (epoch && epoch->response.table() && epoch->waiting.table()) {
+    binning.response_counts = epoch->response.table();
+    binning.waiting_counts = epoch->waiting.table();
+  }
+  kernels().measure(outcome, begin, end, sums_, binning);
   jobs_in_sums_ += end - begin;
-
-  if (ledger.measuring()) {
-    Epoch& epoch = ledger.epoch(ledger.slot());
-    double* response = epoch.response.table();
-    double* waiting = epoch.waiting.table();
-    if (response && waiting) {
-#pragma GCC unroll 4
-      for (int j = begin; j < end; ++j) {
-        response[response_bins[j]] += 1;
-        waiting[waiting_bins[j]] += 1;
-      }
-    } else {
-      for (int j = begin; j < end; ++j) {
-        epoch.response.add(response_bins[j]);
-        epoch.waiting.add(waiting_bins[j]);
-      }
+  if (epoch && !binning.response_counts) {
+    for (int j = begin; j < end; ++j) {
+      epoch->response.add(response_bins_[j]);
+      epoch->waiting.add(waiting_bins_[j]);
     }
   }
 
   const auto note = [&](Census& census, double time, std::uint32_t servers) {
+    const bool few = servers <= model_->servers / 32;
+    const auto outlasting = few ? kernels().outlasting_at_few : kernels().outlasting;
     std::array<int, kBlock> jobs;
     for (std::size_t i = 0; i < static_cast<std::size_t>(width_); ++i) {
       const double* leave = leaves(i);
       const std::uint32_t* server = &block.server[i * block.stride];
-      const int found = kernels().outlasting(leave, server, begin, end, time, servers, jobs.data());
+      const int found = outlasting(leave, server, begin, end, time, servers, jobs.data());
       for (const int j : std::span(jobs).first(found)) census.note(server[j], leave[j]);
     }
   };

@@ -1,6 +1,6 @@
 // The workload engine: under FCFS a job's fate is known when it arrives, so no calendar is needed.
 //
-// A block of jobs passes twice: through the scalar recursion (dispatch.cpp), and then through the
+// A block of jobs passes twice: through the recursion (dispatch.cpp), and then through the
 // vector kernels that measure its outcome (engine.cpp).
 #pragma once
 
@@ -9,6 +9,7 @@
 #include "workload/census.hpp"
 #include "workload/queues.hpp"
 #include "workload/recursion.hpp"
+#include "workload/trial.hpp"
 
 namespace replicaq {
 
@@ -41,9 +42,10 @@ class WorkloadEngine final : public Engine {
   Status run_out(const Goal& goal);
 
   // dispatch.cpp. Each fills start_ and done_ for jobs [begin, end), and sets the outcome's shape.
-  void dispatch(int begin, int end);
+  // With `fetches` it prefetches the servers of later jobs.
+  void dispatch(int begin, int end, bool fetches);
   template <class R, int kCandidates, bool kPlain>
-  void recur(R rule, int begin, int end);
+  void recur(R rule, int begin, int end, bool fetches);
   void recur_ranked(int begin, int end);
 
   void measure(int begin, int end, const Goal& goal);
@@ -67,6 +69,7 @@ class WorkloadEngine final : public Engine {
   std::vector<double> job_room_;
   std::vector<std::uint8_t> taken_room_;
   Contest contest_;
+  Trial fetching_;
 };
 
 }  // namespace replicaq

@@ -81,15 +81,19 @@ def test_the_engines_agree_from_one_seed(policy, variant):
         assert getattr(fast, name).sf(1.5) == pytest.approx(getattr(general, name).sf(1.5))
 
 
-def test_the_engines_agree_on_servers_that_outgrow_the_cache():
-    system = rq.System(servers=40_000, load=0.7, policy=rq.Redundancy(2))
+@pytest.mark.parametrize(("servers", "horizon"), [(1_000, 100), (40_000, 3)])
+def test_the_engines_agree_on_many_servers(servers, horizon):
+    """Jobs then go four at a time unless they share a server, and few servers are sampled."""
+    system = rq.System(servers=servers, load=0.7, policy=rq.Redundancy(2))
     fast, general = (
-        rq.simulate(system, horizon=3, warmup=1, seed=2, engine=engine)
+        rq.simulate(system, horizon=horizon, warmup=1, seed=2, engine=engine)
         for engine in ("workload", "event")
     )
     for name in ("response_time", "waiting_time", "workload", "queue_length"):
         one, other = getattr(fast, name), getattr(general, name)
         assert (one.mean, one.var) == pytest.approx((other.mean, other.var), rel=1e-9)
+        levels = np.linspace(0.01, 0.99, 99)
+        np.testing.assert_allclose(one.quantile(levels), other.quantile(levels), rtol=1e-9)
 
 
 @pytest.mark.parametrize("sizes", ["distinct", "tied"])

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")
 BASE = rq.System(servers=50, load=0.6, policy=rq.Redundancy(2))
 SYSTEMS = [
     BASE,
+    BASE.replace(servers=1_000),
     BASE.replace(servers=40_000, policy=rq.Redundancy(3), service=rq.Erlang(2)),
     BASE.replace(policy=rq.Redundancy(4, needed=2, cancel_cost=0.1), load=0.2),
     BASE.replace(policy=rq.JIQ(), service=rq.Gamma(0.4), arrivals=rq.Weibull(0.8)),
@@ -44,6 +45,20 @@ def test_every_instruction_set_gives_the_same_bits(system, instruction_sets):
     expected = bits(system, jobs=20_001)
     for name in instruction_sets:
         assert bits(system, jobs=20_001) == expected, name
+
+
+@pytest.mark.parametrize("servers", [7, 10**6, 3 * 2**28])
+def test_servers_are_drawn_evenly(servers, instruction_sets):
+    """At 3 * 2^28, scaling 32 bits alone would give the three remainders as 6 : 5 : 5."""
+    drawn = _core.sample_servers(servers, 4_000, 1)
+    for name in instruction_sets:
+        np.testing.assert_array_equal(_core.sample_servers(servers, 4_000, 1), drawn, name)
+    drawn = drawn.ravel().astype(np.int64)
+    sevenths = drawn * 7 // servers
+    neighbours = 7 * sevenths[::2] + sevenths[1::2]
+    assert scipy.stats.chisquare(np.bincount(neighbours, minlength=49)).pvalue > 1e-4
+    shares = np.array([len(range(rest, servers, 3)) for rest in range(3)]) / servers
+    assert scipy.stats.chisquare(np.bincount(drawn % 3), shares * len(drawn)).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("options", [{"horizon": 300}, {"precision": 0.02}])
