@@ -24,7 +24,7 @@ EventEngine<Servers, kPlain>::EventEngine(const Model& model, const Options& opt
       prefetches_(model.servers > 2048),
       prefetches_far_(model.servers * sizeof(Replica) > 400000),
       takes_all_(std::holds_alternative<All>(model.rule) && source_.block.available.empty()),
-      takes_pair_(takes_all_ && source_.block.width == 2),
+      takes_pair_(takes_all_ && source_.block.width == 2 && !model.hedged),
       positions_(source_.block.width),
       job_room_(std::size_t{2} * source_.block.width),
       taken_(source_.block.width) {
@@ -45,8 +45,8 @@ template <class Servers, bool kPlain>
 [[gnu::always_inline]] inline void EventEngine<Servers, kPlain>::take_arrival() {
   if constexpr (kScripted) {
     arrive_in_turn();
-  } else if (kPlain && takes_pair_) {
-    arrive<kPlain>();
+  } else if (takes_pair_) {
+    arrive<true>();
   } else {
     arrive<false>();
   }

@@ -16,7 +16,8 @@ class PairingHeaps {
   [[nodiscard]] bool before(std::uint32_t a, std::uint32_t b) const {
     const RankedReplica& x = replicas_[a];
     const RankedReplica& y = replicas_[b];
-    return x.key == y.key ? x.order < y.order : x.key < y.key;
+    // Without a branch, as keys that are ranks tie at random.
+    return (x.key < y.key) | ((x.key == y.key) & (x.order < y.order));
   }
 
   [[nodiscard]] std::uint32_t merge(std::uint32_t a, std::uint32_t b) const {

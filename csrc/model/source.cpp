@@ -188,6 +188,15 @@ void Source::fill_sizes(Lookups servers) {
 void Source::apply_speeds() {
   const JobTypes& types = model_->types;
   if (types.count() == 0 && model_->speeds.empty()) return;
+  // Without speeds, all that is left is to turn cards into servers.
+  if (types.speeds.empty() && model_->speeds.empty() && block.available.empty()) {
+    for (std::size_t i = 0; i < static_cast<std::size_t>(block.width); ++i) {
+      for (std::uint32_t& card : std::span(&block.server[i * block.stride], block.jobs)) {
+        card = types.servers[card];
+      }
+    }
+    return;
+  }
   for (int j = 0; j < block.jobs; ++j) {
     for (std::size_t i = 0; i < block.candidates(j); ++i) {
       const std::size_t cell = i * block.stride + j;
