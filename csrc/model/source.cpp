@@ -188,7 +188,7 @@ void Source::fill_sizes(Lookups servers) {
 void Source::apply_speeds() {
   const JobTypes& types = model_->types;
   if (types.count() == 0 && model_->speeds.empty()) return;
-  // Without speeds, all that is left is to turn cards into servers.
+  // Without speeds, cards only turn into servers, which is quicker row by row.
   if (types.speeds.empty() && model_->speeds.empty() && block.available.empty()) {
     for (std::size_t i = 0; i < static_cast<std::size_t>(block.width); ++i) {
       for (std::uint32_t& card : std::span(&block.server[i * block.stride], block.jobs)) {

@@ -153,14 +153,12 @@ static void measure_as(const Outcome& given, int begin, int end, LaneSums& lanes
     }
     // Counting is cheap among the arithmetic, if it need not wait for the bins.
     constexpr std::int64_t kCountingLag = std::int64_t{4} * kLanes;
-    std::int64_t counted = j;
-    for (const std::int64_t ripe = j + kCountingLag; j + kWidth <= end; j += kLanes) {
+    const std::int64_t ripe = j + kCountingLag;
+    for (; j + kWidth <= end; j += kLanes) {
       measure_jobs<kReplicas, kPlain, false>(outcome, j, begin, end, floor, sums, binning);
-      if (j < ripe) continue;
-      count(j - kCountingLag, kWidth);
-      counted += kLanes;
+      if (j >= ripe) count(j - kCountingLag, kWidth);
     }
-    for (; counted < j; counted += kLanes) count(counted, kWidth);
+    for (auto k = (j < ripe ? ripe : j) - kCountingLag; k < j; k += kLanes) count(k, kWidth);
     if (j < end) edge(j);
     if constexpr (kPlain) sums.presence = sums.response * static_cast<double>(outcome.width);
     each_sum([lane](const Real& sum, double* kept) { store(kept + lane, sum); });

@@ -55,9 +55,11 @@ Status WorkloadEngine::advance(const Goal& goal) {
   if (goal.time < 0) return Status::kReached;
   if (!started_) add_initial_jobs(goal);
   const Block& block = source_.block;
+  const Lookups lookups = distant_servers();
+  const bool distant = lookups.table != nullptr;
   for (std::int64_t quota = kQuota; quota > 0;) {
     if (arrivals >= goal.jobs) return Status::kCounted;
-    if (!has_next_job(distant_servers())) return run_out(goal);
+    if (!has_next_job(lookups)) return run_out(goal);
     // Limits are looked at between blocks alone, so that steps do not change where a run stops.
     if (cursor_ == 0 && std::max({queues_.spilled(), std::uint64_t{departures_.size()},
                                   std::uint64_t{stepped_.size()}}) > options_->most_live) {
@@ -70,7 +72,6 @@ Status WorkloadEngine::advance(const Goal& goal) {
       if (now == goal.next_inspection) stepped_.carry_over(now);
       return Status::kReached;
     }
-    const bool distant = distant_servers().table != nullptr;
     if (distant && count == block.jobs) {
       // The source has asked for the servers, but processors drop prefetches when memory is busy.
       // Whether asking again pays depends on the cache, and on who else is using it.

@@ -162,6 +162,10 @@ class System(Value):
             changes = {"load": None, "arrival_rate": None} | changes
         return super().replace(**changes)
 
+    @property
+    def _has_type_speeds(self) -> bool:
+        return any(t.speeds is not None and (t.speeds != 1).any() for t in self.job_types or ())
+
     @functools.cached_property
     def _total_speed(self) -> float:
         return float(self.servers if self.speeds is None else self.speeds.sum())

@@ -66,13 +66,16 @@ def _job_types(system: System) -> dict[str, Any]:
     types = system.job_types
     if not types:
         return {}
-    any_speeds = any(each.speeds is not None for each in types)
-    speeds = [np.ones(len(each.servers)) if each.speeds is None else each.speeds for each in types]
+    speeds = _NOTHING
+    if system._has_type_speeds:
+        speeds = np.concatenate(
+            [np.ones(len(each.servers)) if each.speeds is None else each.speeds for each in types]
+        )
     return {
         "type_shares": [each.probability for each in types],
         "type_first": np.cumsum([0, *(len(each.servers) for each in types)]),
         "type_servers": np.concatenate([each.servers for each in types]),
-        "type_speeds": np.concatenate(speeds) if any_speeds else _or_nothing(None),
+        "type_speeds": speeds,
     }
 
 

@@ -21,7 +21,7 @@ from ._model import (
 )
 from ._prediction import Prediction, value
 from ._single_server import is_random, random_dispatch, single_server
-from ._topology import candidate_sets, capacity, has_type_speeds, pooled, races, speeds_of
+from ._topology import candidate_sets, capacity, pooled, races, speeds_of
 
 # The product form sums over every subset of the servers, or of the job types.
 _MOST_MEMBERS = 20
@@ -57,7 +57,7 @@ def exact(system: System) -> Prediction:
         "arrivals other than Poisson": not is_poisson(system),
         "this policy under disciplines other than fcfs": system._disciplines != ("fcfs",),
         "replicas that are not i.i.d. and exponential": not (memoryless or in_step),
-        "job types with their own speeds": has_type_speeds(system),
+        "job types with their own speeds": system._has_type_speeds,
     }
     for what, present in obstacles.items():
         if present:

@@ -24,7 +24,7 @@ from ._prediction import Law, Prediction, value
 from ._sizes import Sizes, subdivide
 from ._solver import NotConverged
 from ._steady import steady_state
-from ._topology import has_type_speeds, speeds_of
+from ._topology import speeds_of
 
 # With one replica for each job, the orders by redundancy are first come, first served.
 _IN_ORDER = ("fcfs", "lrf", "mrf")
@@ -45,7 +45,7 @@ def random_dispatch(system: System, solver: str, tolerance: float) -> Prediction
         raise unsupported(solver, "arrivals other than Poisson")
     if len(system._disciplines) > 1 or not isinstance(system._disciplines[0], str):
         raise unsupported(solver, "random dispatch with Priority or mixed disciplines")
-    if has_type_speeds(system):
+    if system._has_type_speeds:
         raise unsupported(solver, "job types with their own speeds")
     check_sizes(system, solver)
     discipline = system._disciplines[0]

@@ -124,7 +124,7 @@ def stability(system: System) -> Stability:
     """
     check_sizes(check_system(system), "stability")
     found = dict(_elementary(system))
-    if (_topology.races(system) or is_random(system)) and not _topology.has_type_speeds(system):
+    if (_topology.races(system) or is_random(system)) and not system._has_type_speeds:
         if is_poisson(system):
             found |= _any_topology(system)
         if system.job_types is None and common_speed(system) is not None:
@@ -144,7 +144,7 @@ def _elementary(system: System) -> Iterator[tuple[str, Bound]]:
         assumptions = "each replica is served in full, at a server chosen blindly"
         yield "single_server", Bound(load, "exact", "the busiest server's load", assumptions)
         return
-    if _topology.has_type_speeds(system) or (most := _topology.capacity(system)) is None:
+    if system._has_type_speeds or (most := _topology.capacity(system)) is None:
         return
     load = most / system._total_speed / dispatch.needed
     blind = ("shortest_queue", "least_workload", "first_below", "idle")

@@ -25,10 +25,6 @@ def speeds_of(system: System) -> Floats:
     return np.ones(system.servers) if system.speeds is None else system.speeds
 
 
-def has_type_speeds(system: System) -> bool:
-    return any(t.speeds is not None and (t.speeds != 1).any() for t in system.job_types or ())
-
-
 def candidate_sets(system: System) -> list[tuple[float, Integers]] | None:
     """Each possible set of candidates with its probability, or None if there are too many."""
     types = [(t.probability, t.servers) for t in system.job_types or () if t.probability > 0]
