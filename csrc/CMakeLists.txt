@@ -13,8 +13,10 @@ pybind11_add_module(_core NO_EXTRAS
   event/uses.cpp
   measure/job_log.cpp
   engine/pipeline.cpp
+  engine/stages.cpp
   measure/ledger.cpp
   measure/ledger_state.cpp
+  measure/measurement.cpp
   measure/pooling.cpp
   measure/records.cpp
   measure/served.cpp

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "measure/ledger.hpp"
+#include "measure/measurement.hpp"
 #include "measure/records.hpp"
 #include "model/model.hpp"
 #include "model/ranking.hpp"
@@ -35,9 +36,17 @@ struct Goal {
   double next_inspection = kInfinity;  // in a stepped run
 };
 
+// How other threads help a run.
+enum class Help : std::uint8_t {
+  kNone,
+  kDrawing,  // ahead of the engine
+  kDrawingAndMeasuring,
+  kRelay,  // each thread draws, serves and measures its own jobs, and takes the engine in turn
+};
+
 class Pipeline;
 // Pipeline::refill(), without the headers of threads.
-void refill_from(Pipeline& pipeline, Source& source);
+void refill_from(Pipeline& pipeline, const Lookups& servers);
 
 class Engine {
  public:
@@ -65,6 +74,12 @@ class Engine {
   // Arrivals go on up to `last_arrival`; `cut_short` is set if they would still have mattered.
   virtual Status follow(double /*last_arrival*/) { return Status::kDrained; }
 
+  [[nodiscard]] virtual Help best_help() const { return Help::kDrawing; }
+  // The servers' table, if it is too large for a core's own cache.
+  [[nodiscard]] virtual Lookups distant_servers() const { return {}; }
+  // Does what it has put off in the pipeline, perhaps while another thread advances it.
+  virtual void measure(const Measurement& /*measurement*/) {}
+
   // Brings the current batch up to date, before it ends or is read.
   virtual void flush() {}
   // The ledger has merged its batches, so slots that are still held must follow.
@@ -82,7 +97,7 @@ class Engine {
   // Draws later blocks of jobs with these gaps. Checkpoints do not keep them.
   void set_gaps(Law gaps, bool slotted) { source_.set_gaps(std::move(gaps), slotted); }
   void book_drawn() { ledger.add_drawn(std::exchange(source_.drawn, {})); }
-  [[nodiscard]] const Source& source() const { return source_; }
+  [[nodiscard]] Source& source() { return source_; }
   [[nodiscard]] bool exhausted() const { return started_ && source_.block.jobs == 0; }
 
   // Only an engine that has not run can read a state.
@@ -116,7 +131,7 @@ class Engine {
   // Makes sure that the cursor is at a job, unless a trace has ended.
   bool has_next_job(const Lookups& servers = {}) {
     if (cursor_ == source_.block.jobs && !exhausted()) {
-      pipeline != nullptr ? refill_from(*pipeline, source_) : source_.refill(servers);
+      pipeline != nullptr ? refill_from(*pipeline, servers) : source_.refill(servers);
       cursor_ = 0;
       started_ = true;
     }

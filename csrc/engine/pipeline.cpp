@@ -1,22 +1,24 @@
 #include "engine/pipeline.hpp"
 
 #include <algorithm>
-#include <array>
-#include <bit>
+#include <span>
 #include <system_error>
+#include <thread>
 #include <utility>
-
-#include "engine/engine.hpp"
 
 namespace replicaq {
 
 namespace {
 
-// A few hundred microseconds of work, far more than a thread takes to wake. A larger ring would
-// push the servers out of the cache.
-constexpr std::size_t kRingBytes = std::size_t{1} << 21;
+// Smaller chunks change hands too often, and the servers of larger ones leave a core's cache.
+constexpr std::size_t kChunkBytes = std::size_t{48} << 10;
+// Chunks that a thread has under way in a relay.
+constexpr std::size_t kMostRelayed = 3;
+// A few hundred microseconds of work, far more than a thread takes to wake. More would push the
+// servers out of the cache.
+constexpr std::size_t kAheadBytes = std::size_t{1} << 21;
+constexpr std::size_t kFewestAhead = 4;
 constexpr std::size_t kLargestBlock = std::size_t{1} << 21;
-constexpr std::size_t kFewestSlots = 8, kBatches = 16;
 
 // With the engine's rows.
 std::size_t bytes_of(const Block& block) {
@@ -36,174 +38,233 @@ void fetch(const Block& block) {
   rows(block.arrival);
 }
 
-void carry_out(Measurement& measurement) {
-  const auto& [outcome, begin, end, sums, response_counts, waiting_counts] = measurement;
-  if (begin == end) return;
-  alignas(64) std::array<std::uint64_t, kBlock> response_bins, waiting_bins;
-  kernels().measure(outcome, begin, end, *sums,
-                    {response_bins.data(), waiting_bins.data(), response_counts, waiting_counts});
-  measurement.begin = measurement.end;
-}
-
 }  // namespace
 
-void refill_from(Pipeline& pipeline, Source& source) { pipeline.refill(source); }
+void refill_from(Pipeline& pipeline, const Lookups& servers) { pipeline.refill(servers); }
 
 bool Pipeline::fits(const Source& source) { return bytes_of(source.block) <= kLargestBlock; }
 
-Pipeline::Pipeline(const Source& source)
-    : drawer_(source),
-      ring_(std::bit_floor(std::max(kRingBytes / bytes_of(source.block), kFewestSlots)),
-            Slot{source.block, {}, {}, {}, {}}),
-      batch_(std::max<std::size_t>(ring_.size() / kBatches, 1)) {
-  drawer_.drawn = {};
+Pipeline::Pipeline(Engine& engine)
+    : engine_(&engine),
+      source_(&engine.source()),
+      blank_(source_->block),
+      blocks_(std::max<std::size_t>(kChunkBytes / bytes_of(blank_), 1)),
+      most_ahead_(
+          std::clamp(kAheadBytes / (blocks_ * bytes_of(blank_)), kFewestAhead, kMostChunks)) {}
+
+Pipeline::Pipeline(const Pipeline& other, Engine& engine) : Pipeline(engine) {
+  const std::uint64_t first = other.stages_.passed(Stage::kServe);
+  for (std::uint64_t chunk = 0; chunk < other.stock(); ++chunk) {
+    Worker::Kept& kept = *free_chunk(0, kMostChunks);
+    std::copy_n(other.places_[(first + chunk) % kMostChunks].slots, blocks_, kept.chunk.begin());
+    enqueue(kept, 0, chunk);
+  }
+  left_ = other.left_;
+  if (other.current_) current_ = &place(0).slots[blocks_ - 1 - left_];
 }
 
-Pipeline::Pipeline(const Pipeline& other)
-    : drawer_(other.drawer_),
-      ring_(other.ring_),
-      batch_(other.batch_),
-      current_(other.current_),
-      next_hand_over_(other.next_hand_over_),
-      spent_(other.spent_),
-      measured_(other.measured_),
-      served_(other.served_),
-      drawn_(other.drawn_) {}
+void Pipeline::run(int threads, const std::function<bool()>& step) {
+  if (stock() == 0) adopt_block();
+  // The thread that drew them may not be there this time.
+  for (Place& each : places_) each.drawer = 0;
+  help_ = engine_->best_help();
+  servers_ = help_ == Help::kRelay ? engine_->distant_servers() : Lookups{};
+  stages_.begin();
 
-void Pipeline::start(int helpers, bool measuring) {
-  if (spent_ || std::exchange(started_, true)) return;
-  measures_ = measuring;
-  stopping_ = false;
-  try {
-    for (int i = 0; i < std::min(helpers, measuring ? kMostHelpers : 1); ++i) {
-      helpers_.emplace_back([this] { help(); });
+  std::array<std::thread, kMostThreads> helpers;
+  const auto stop = [&] {
+    stages_.end();
+    for (std::thread& helper : helpers) {
+      if (helper.joinable()) helper.join();
     }
-  } catch (const std::system_error&) {
-    return;
+    server_ = 0;
+    catch_up();
+    help_ = Help::kNone;
+  };
+  const auto help_as = [&](int thread) {
+    try {
+      work(thread, step);
+    } catch (...) {
+      workers_[thread].failure = std::current_exception();
+      stages_.end();
+    }
+  };
+  try {
+    for (int i = 1; i < std::min(threads, help_ == Help::kDrawing ? 2 : kMostThreads); ++i) {
+      if (help_ != Help::kDrawing) workers_[i].counts.reserve();
+      try {
+        helpers[i] = std::thread(help_as, i);
+      } catch (const std::system_error&) {
+        break;
+      }
+    }
+    work(0, step);
+  } catch (...) {
+    stop();
+    throw;
+  }
+  stop();
+  for (Worker& worker : workers_) {
+    if (worker.failure) std::rethrow_exception(std::exchange(worker.failure, nullptr));
   }
 }
 
-void Pipeline::stop() {
-  if (!started_) return;
-  catch_up();
-  dismiss();
+bool Pipeline::changes_hands() {
+  return changing_hands_ = help_ == Help::kRelay && current_ && left_ == 0;
 }
 
-void Pipeline::dismiss() {
-  {
-    const Lock lock(mutex_);
-    stopping_ = true;
+void Pipeline::refill(const Lookups& servers) {
+  if (current_ && left_ > 0) {
+    std::swap(source_->block, current_->block);
+    ++current_;
+    --left_;
+  } else {
+    if (current_) give_back_block();
+    if (help_ == Help::kNone && stock() == 0) return source_->refill(servers);
+    await_chunk();
+    current_ = place(stages_.passed(Stage::kServe)).slots;
+    left_ = blocks_ - 1;
   }
-  wanted_.notify_all();
-  for (std::thread& helper : helpers_) helper.join();
-  helpers_.clear();
-  started_ = false;
-}
-
-void Pipeline::refill(Source& source) {
-  if (!started_ && !spent_ && current_ + 1 == drawn_) {
-    drawer_.drawn = source.drawn;
-    source = std::move(drawer_);
-    spent_ = true;
+  std::swap(source_->block, current_->block);
+  source_->drawn += current_->drawn;
+  if (help_ == Help::kRelay || source_->block.width > 2) return;
+  if (left_ > 0) {
+    fetch(current_[1].block);
+  } else if (stock() > 1) {
+    fetch(place(stages_.passed(Stage::kServe) + 1).slots->block);
   }
-  if (spent_) return source.refill({});
-  std::swap(source.block, slot(current_).block);
-  if (++current_ == next_hand_over_) hand_over();
-  Slot& next = slot(current_);
-  std::swap(source.block, next.block);
-  source.drawn += next.drawn;
-  if (source.block.width <= 2 && upcoming()) fetch(*upcoming());
-}
-
-const Block* Pipeline::upcoming() {
-  return current_ + 1 < next_hand_over_ ? &slot(current_ + 1).block : nullptr;
 }
 
 void Pipeline::put_off(const Measurement& measurement) {
-  Measurement& pending = slot(current_).measurement;
-  const int begin = pending.begin < pending.end ? pending.begin : measurement.begin;
-  pending = measurement;
-  pending.begin = begin;
+  current_->measurement.extend(measurement);
 }
 
-void Pipeline::keep(Buffer<double>& start, Buffer<double>& done) {
-  Slot& kept = slot(current_);
-  kept.start.resize(start.size());
-  kept.done.resize(done.size());
-  kept.start.swap(start);
-  kept.done.swap(done);
+void Pipeline::exchange(Buffer<double>& start, Buffer<double>& done) {
+  current_->start.resize(start.size());
+  current_->done.resize(done.size());
+  current_->start.swap(start);
+  current_->done.swap(done);
 }
 
 void Pipeline::catch_up() {
-  Lock lock(mutex_);
-  served_ = current_;
-  while (measured_ < served_) {
-    if (!measure(lock)) progressed_.wait(lock);
+  if (help_ == Help::kNone || help_ == Help::kDrawing) return;
+  for (;;) {
+    const std::uint64_t seen = stages_.progress();
+    if (stages_.passed(Stage::kMeasure) == stages_.passed(Stage::kServe)) break;
+    if (!measure(server_, true)) stages_.wait(seen, true);
   }
-  lock.unlock();
-  carry_out(slot(current_).measurement);
+  // The chunk that is being served.
+  for (std::size_t i = 0; current_ && i < blocks_ - left_; ++i) {
+    carry_out(place(stages_.passed(Stage::kServe)).slots[i].measurement, 0);
+  }
+  for (Worker& worker : workers_) worker.counts.hand_in();
 }
 
-// Gives up the blocks before the current one, and makes sure that this one is drawn.
-void Pipeline::hand_over() {
-  Lock lock(mutex_);
-  served_ = current_;
-  // Waking costs the engine time, so helpers sleep until there is much to do.
-  if (drawn_ - served_ <= ring_.size() * 3 / 4) wanted_.notify_all();
-  // Once it had run dry, the engine would have to sleep until a helper finished.
-  if (drawn_ - served_ <= ring_.size() / 4 && !measure(lock)) draw(lock);
-  while (drawn_ == current_) {
-    if (failure_) std::rethrow_exception(failure_);
-    if (!draw(lock) && !measure(lock)) progressed_.wait(lock);
-  }
-  next_hand_over_ = std::min(drawn_, current_ + batch_);
+std::uint64_t Pipeline::stock() const {
+  const std::uint64_t served = stages_.passed(Stage::kServe);
+  return stages_.passed(Stage::kDraw) - served;
 }
 
-bool Pipeline::draw(Lock& lock) {
-  const std::uint64_t first = drawn_;
-  if (drawing_ || failure_ || first + batch_ > measured_ + ring_.size()) return false;
-  drawing_ = true;
-  lock.unlock();
-  std::exception_ptr failure;
-  try {
-    for (std::uint64_t block = first; block < first + batch_; ++block) {
-      Slot& next = slot(block);
-      std::swap(drawer_.block, next.block);
-      drawer_.refill({});
-      std::swap(drawer_.block, next.block);
-      next.drawn = std::exchange(drawer_.drawn, {});
-    }
-  } catch (...) {
-    failure = std::current_exception();
+// The first is the likeliest to be in the cache.
+Pipeline::Worker::Kept* Pipeline::free_chunk(int thread, std::size_t most) {
+  std::deque<Worker::Kept>& chunks = workers_[thread].chunks;
+  const std::uint64_t measured = stages_.passed(Stage::kMeasure);
+  for (std::size_t i = 0; i < most; ++i) {
+    if (i == chunks.size()) chunks.push_back({Chunk(blocks_, {blank_, {}, {}, {}, {}})});
+    if (chunks[i].free_from <= measured) return &chunks[i];
   }
-  lock.lock();
-  drawing_ = false;
-  failure_ = failure;
-  if (!failure) drawn_ += batch_;
-  progressed_.notify_one();
+  return nullptr;
+}
+
+void Pipeline::enqueue(Worker::Kept& kept, int thread, std::uint64_t chunk) {
+  kept.free_from = chunk + 1;
+  place(chunk).slots = kept.chunk.data();
+  place(chunk).drawer.store(thread, std::memory_order_relaxed);
+  stages_.pass(Stage::kDraw, chunk);
+}
+
+void Pipeline::work(int thread, const std::function<bool()>& step) {
+  for (;;) {
+    const std::uint64_t seen = stages_.progress();
+    if (stages_.ended()) return;
+    if (serve(thread, step) || measure(thread, help_ != Help::kRelay) || draw(thread)) continue;
+    if (thread == 0) stages_.wake();
+    stages_.wait(seen, help_ == Help::kRelay || stock() <= most_ahead_ / 2);
+  }
+}
+
+bool Pipeline::draw(int thread) {
+  const std::uint64_t chunk = stages_.passed(Stage::kDraw);
+  if (stages_.busy(Stage::kDraw) || chunk >= stages_.passed(Stage::kMeasure) + most_ahead_) {
+    return false;
+  }
+  Worker::Kept* kept = free_chunk(thread, help_ == Help::kRelay ? kMostRelayed : most_ahead_);
+  if (!kept || !stages_.claim(Stage::kDraw, chunk)) return false;
+  for (Slot& slot : kept->chunk) slot.drawn = source_->draw(slot.block, servers_);
+  enqueue(*kept, thread, chunk);
+  stages_.wake();
   return true;
 }
 
-bool Pipeline::measure(Lock& lock) {
-  const std::uint64_t first = measured_;
-  const std::uint64_t last = std::min(served_, first + batch_);
-  if (measuring_ || first == last) return false;
-  measuring_ = true;
-  lock.unlock();
-  for (std::uint64_t block = first; block < last; ++block) carry_out(slot(block).measurement);
-  lock.lock();
-  measuring_ = false;
-  measured_ = last;
-  progressed_.notify_one();
+bool Pipeline::serve(int thread, const std::function<bool()>& step) {
+  const std::uint64_t chunk = stages_.passed(Stage::kServe);
+  if (chunk == stages_.passed(Stage::kDraw)) return false;
+  if (thread != (help_ == Help::kRelay ? place(chunk).drawer.load() : 0)) return false;
+  server_ = thread;
+  changing_hands_ = false;
+  if (!step()) {
+    stages_.end();
+  } else if (changing_hands_) {
+    give_back_block();
+  }
   return true;
 }
 
-void Pipeline::help() {
-  Lock lock(mutex_);
-  while (!stopping_) {
-    // With the ring full of served blocks, nobody could draw while they were measured.
-    if (served_ - measured_ > ring_.size() * 3 / 8 && measure(lock)) continue;
-    if (!draw(lock) && !measure(lock)) wanted_.wait(lock);
+bool Pipeline::measure(int thread, bool any) {
+  const std::uint64_t chunk = stages_.passed(Stage::kMeasure);
+  if (help_ == Help::kDrawing || chunk == stages_.passed(Stage::kServe)) return false;
+  if (!(any || place(chunk).drawer == thread) || !stages_.claim(Stage::kMeasure, chunk)) {
+    return false;
+  }
+  for (Slot& slot : std::span(place(chunk).slots, blocks_)) carry_out(slot.measurement, thread);
+  stages_.pass(Stage::kMeasure, chunk);
+  stages_.wake();
+  return true;
+}
+
+void Pipeline::carry_out(Measurement& measurement, int thread) {
+  if (measurement.begin == measurement.end) return;
+  if (thread > 0) workers_[thread].counts.divert(measurement);
+  engine_->measure(measurement);
+  measurement.begin = measurement.end;
+}
+
+// Makes the source's own block the last of a chunk.
+void Pipeline::adopt_block() {
+  Worker::Kept& kept = *free_chunk(0, 1);
+  enqueue(kept, 0, stages_.passed(Stage::kDraw));
+  current_ = &kept.chunk.back();
+  left_ = 0;
+}
+
+// The last of its chunk.
+void Pipeline::give_back_block() {
+  std::swap(source_->block, current_->block);
+  source_->block.jobs = current_->block.jobs;  // so that the engine is still at its end
+  current_ = nullptr;
+  const std::uint64_t chunk = stages_.passed(Stage::kServe);
+  const Help help = help_;
+  stages_.pass(Stage::kServe, chunk);
+  if (help == Help::kNone || help == Help::kDrawing) stages_.pass(Stage::kMeasure, chunk);
+  // Waking costs the engine time, so a helper that is far ahead sleeps on.
+  if (help == Help::kRelay || stock() <= most_ahead_ / 2) stages_.wake();
+}
+
+void Pipeline::await_chunk() {
+  for (;;) {
+    const std::uint64_t seen = stages_.progress();
+    if (stock() > 0) return;
+    if (!measure(server_, true) && !draw(server_)) stages_.wait(seen, true);
   }
 }
 

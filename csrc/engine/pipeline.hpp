@@ -1,97 +1,107 @@
-// Lets other threads draw blocks of jobs ahead of an engine, and measure them behind it.
-//
-// Neither task depends on a server's state, and each takes the blocks in order, so the bits are
-// those of one thread. The blocks lie in a ring. Any thread may take a task, the engine's too when
-// it runs short of blocks, so a helper that gets no core holds little up. Nobody spins.
+// Shares one run among threads. Chunks of a few blocks are drawn, served and measured, and each
+// stage takes them in order, so the bits are those of one thread.
 #pragma once
 
-#include <condition_variable>
+#include <array>
+#include <atomic>
 #include <cstdint>
+#include <deque>
 #include <exception>
-#include <mutex>
-#include <thread>
+#include <functional>
 #include <vector>
 
+#include "engine/engine.hpp"
+#include "engine/stages.hpp"
+#include "measure/measurement.hpp"
 #include "model/source.hpp"
 
 namespace replicaq {
 
-// A call of Kernels::measure that is put off.
-struct Measurement {
-  Outcome outcome{};
-  int begin = 0, end = 0;
-  LaneSums* sums = nullptr;
-  std::uint64_t* response_counts = nullptr;
-  std::uint64_t* waiting_counts = nullptr;
-};
-
-// Only the engine's thread may call it.
 class Pipeline {
  public:
-  // One for each task.
-  static constexpr int kMostHelpers = 2;
+  // One for each stage.
+  static constexpr int kMostThreads = 3;
 
-  // Whether a ring of the source's blocks is small enough.
+  // Whether several of the source's blocks are small enough to keep.
   static bool fits(const Source& source);
-  // Takes over the drawing. From now on only the block and the sums of `source` are up to date.
-  explicit Pipeline(const Source& source);
-  // Only between stop() and start().
-  Pipeline(const Pipeline& other);
-  ~Pipeline() { dismiss(); }
+  explicit Pipeline(Engine& engine);
+  // For a copy of the engine, with the blocks that are drawn ahead. Not during run().
+  Pipeline(const Pipeline& other, Engine& engine);
 
-  // Does nothing if it has started. It goes on with fewer helpers if the system refuses a thread.
-  void start(int helpers, bool measuring);
-  // Ends the helpers, with everything measured. No thread is then left for a fork to lose.
-  void stop();
-  [[nodiscard]] bool started() const { return started_; }
-  // Whether the helpers measure too, and so put_off() may be called.
-  [[nodiscard]] bool measures() const { return started_ && measures_; }
-  // Whether it has run dry while stopped, and given the drawing back to the source for good.
-  [[nodiscard]] bool spent() const { return spent_; }
+  // Calls step(), which advances the engine, until it returns false. In a relay any thread may make
+  // the call. Everything is then measured, and no thread is left for a fork to lose. It goes on
+  // with fewer threads if the system refuses one.
+  void run(int threads, const std::function<bool()>& step);
 
+  // The rest is for the engine.
+
+  [[nodiscard]] Help help() const { return help_; }
+  // Asked at the end of a block. If so, the step must return without beginning another.
+  bool changes_hands();
   // In place of Source::refill().
-  void refill(Source& source);
-  // The block after the current one, or null if it may not be drawn yet.
-  [[nodiscard]] const Block* upcoming();
+  void refill(const Lookups& servers);
   // For jobs of the current block, which follow any that are put off already.
   void put_off(const Measurement& measurement);
-  // Exchanges the rows that a finished block's measurement will read for spare ones.
-  void keep(Buffer<double>& start, Buffer<double>& done);
+  // Exchanges the engine's rows with those that stay with the current block.
+  void exchange(Buffer<double>& start, Buffer<double>& done);
   // Measures all that is put off.
   void catch_up();
 
  private:
+  static constexpr std::size_t kMostChunks = 64;
+
   struct alignas(64) Slot {
     Block block;
     Moments drawn;
     Measurement measurement;
     Buffer<double> start, done;
   };
-  using Lock = std::unique_lock<std::mutex>;
+  using Chunk = std::vector<Slot>;
+  // What a thread keeps to itself, so that it stays in that core's cache.
+  struct alignas(64) Worker {
+    struct Kept {
+      Chunk chunk;
+      std::uint64_t free_from = 0;  // once so many chunks are measured
+    };
+    std::deque<Kept> chunks;
+    OwnCounts counts;
+    std::exception_ptr failure;
+  };
+  struct alignas(64) Place {
+    Slot* slots = nullptr;
+    std::atomic<int> drawer = 0;
+  };
 
-  Slot& slot(std::uint64_t block) { return ring_[block & (ring_.size() - 1)]; }
-  // Each does a batch of its task, unlocked meanwhile, or returns false.
-  bool draw(Lock& lock);
-  bool measure(Lock& lock);
-  void hand_over();
-  void help();
-  void dismiss();
+  Place& place(std::uint64_t chunk) { return places_[chunk % kMostChunks]; }
+  [[nodiscard]] std::uint64_t stock() const;
+  Worker::Kept* free_chunk(int thread, std::size_t most);
+  void enqueue(Worker::Kept& kept, int thread, std::uint64_t chunk);
+  void work(int thread, const std::function<bool()>& step);
+  // Each does its stage's next task, or returns false.
+  bool draw(int thread);
+  bool serve(int thread, const std::function<bool()>& step);
+  bool measure(int thread, bool any);
+  void carry_out(Measurement& measurement, int thread);
+  void adopt_block();
+  void give_back_block();
+  void await_chunk();
 
-  Source drawer_;
-  std::vector<Slot> ring_;
-  std::uint64_t batch_;
-  std::vector<std::thread> helpers_;
-  // The block that the engine holds, and the one at which it next takes the lock.
-  alignas(64) std::uint64_t current_ = 0;
-  std::uint64_t next_hand_over_ = 1;
-  bool started_ = false, spent_ = false, measures_ = false;
+  Engine* engine_;
+  Source* source_;
+  Block blank_;
+  std::size_t blocks_;      // in a chunk
+  std::size_t most_ahead_;  // chunks
+  Help help_ = Help::kNone;
+  Lookups servers_{};
+  std::array<Worker, kMostThreads> workers_;
+  std::array<Place, kMostChunks> places_;
+  Stages stages_;
 
-  alignas(64) std::mutex mutex_;
-  std::condition_variable wanted_, progressed_;
-  // Counts of blocks: measured_ <= served_ <= drawn_ <= measured_ + ring_.size().
-  std::uint64_t measured_ = 0, served_ = 0, drawn_ = 1;
-  bool drawing_ = false, measuring_ = false, stopping_ = false;
-  std::exception_ptr failure_;  // of drawing
+  // These belong to the thread that serves.
+  alignas(64) Slot* current_ = nullptr;  // whose block the source holds
+  std::size_t left_ = 0;                 // blocks of its chunk after it
+  int server_ = 0;
+  bool changing_hands_ = false;
 };
 
 }  // namespace replicaq

@@ -62,15 +62,16 @@ Source::Source(const Model& model, const StreamKey& key)
   }
 }
 
-void Source::refill(Lookups servers) {
-  fill_arrivals();
-  if (block.jobs == 0) return;
-  if (!block.uniform.empty()) kernels().uniform(tie_stream_, block.uniform.data(), capacity_, 1, 0);
-  if (!block.type.empty()) fill_types();
-  if (block.listed) fill_candidates();
-  fill_sizes(servers);
-  if (block.listed) apply_speeds();
-  if (model_->replays()) replayed_ += block.jobs;
+Moments Source::draw(Block& into, const Lookups& servers) {
+  fill_arrivals(into);
+  if (into.jobs == 0) return {};
+  if (!into.uniform.empty()) kernels().uniform(tie_stream_, into.uniform.data(), capacity_, 1, 0);
+  if (!into.type.empty()) fill_types(into);
+  if (into.listed) fill_candidates(into);
+  const Moments sizes = fill_sizes(into, servers);
+  if (into.listed) apply_speeds(into);
+  if (model_->replays()) replayed_ += into.jobs;
+  return sizes;
 }
 
 void Source::set_gaps(Law gaps, bool slotted) {
@@ -138,15 +139,15 @@ Stream& Source::at(std::vector<Stream>& streams, int position) {
   return streams[std::min(position, kOwnStreams - 1)];
 }
 
-void Source::fill_arrivals() {
-  double* times = block.arrival.data();
+void Source::fill_arrivals(Block& into) {
+  double* times = into.arrival.data();
   if (model_->replays()) {
     const Trace& trace = model_->trace;
-    block.jobs = static_cast<int>(std::min<std::size_t>(capacity_, trace.times.size() - replayed_));
-    for (int j = 0; j < block.jobs; ++j) times[j] = trace.times[replayed_ + j] * trace.stretch;
+    into.jobs = static_cast<int>(std::min<std::size_t>(capacity_, trace.times.size() - replayed_));
+    for (int j = 0; j < into.jobs; ++j) times[j] = trace.times[replayed_ + j] * trace.stretch;
     return;
   }
-  block.jobs = capacity_;
+  into.jobs = capacity_;
   (other_gaps_ ? *other_gaps_ : model_->gaps).fill(gap_stream_, times, capacity_);
   if (slotted_) {
     for (int j = 0; j < capacity_; ++j) times[j] = (std::floor(times[j]) + 1) * model_->slot;
@@ -155,119 +156,119 @@ void Source::fill_arrivals() {
   last_arrival_ = times[capacity_ - 1];
 }
 
-void Source::fill_types() {
+void Source::fill_types(Block& into) {
   kernels().uniform(type_stream_, scratch_.data(), capacity_, 1, 0);
-  for (int j = 0; j < block.jobs; ++j) block.type[j] = model_->types.choice.pick(scratch_[j]);
+  for (int j = 0; j < into.jobs; ++j) into.type[j] = model_->types.choice.pick(scratch_[j]);
 }
 
-void Source::fill_candidates() {
-  const std::size_t stride = block.stride;
+void Source::fill_candidates(Block& into) {
+  const std::size_t stride = into.stride;
   if (!model_->trace.servers.empty()) {
-    const std::int64_t* given = &model_->trace.servers[replayed_ * block.width];
-    for (int j = 0; j < block.jobs; ++j) {
-      for (int i = 0; i < block.width; ++i) block.server[i * stride + j] = *given++;
+    const std::int64_t* given = &model_->trace.servers[replayed_ * into.width];
+    for (int j = 0; j < into.jobs; ++j) {
+      for (int i = 0; i < into.width; ++i) into.server[i * stride + j] = *given++;
     }
   } else if (!deck_.empty()) {
-    shuffle_candidates();
+    shuffle_candidates(into);
   } else {
-    for (int i = 0; i < block.width; ++i) {
-      kernels().below(at(candidate_streams_, i), &block.server[i * stride], capacity_,
+    for (int i = 0; i < into.width; ++i) {
+      kernels().below(at(candidate_streams_, i), &into.server[i * stride], capacity_,
                       model_->servers - i);
     }
-    kernels().make_distinct(block.server.data(), block.stride, block.width, capacity_);
+    kernels().make_distinct(into.server.data(), into.stride, into.width, capacity_);
   }
 }
 
 // Fisher and Yates, stopped after d cards. With job types a card is an index into their tables,
 // which apply_speeds() turns into a server.
-void Source::shuffle_candidates() {
+void Source::shuffle_candidates(Block& into) {
   const JobTypes& types = model_->types;
-  const std::size_t stride = block.stride;
-  double* uniforms = block.size.data();  // free until the sizes are drawn
-  for (int i = 0; i < block.width; ++i) {
+  const std::size_t stride = into.stride;
+  double* uniforms = into.size.data();  // free until the sizes are drawn
+  for (int i = 0; i < into.width; ++i) {
     kernels().uniform(at(candidate_streams_, i), uniforms + i * stride, capacity_, 1, 0);
   }
-  for (int j = 0; j < block.jobs; ++j) {
+  for (int j = 0; j < into.jobs; ++j) {
     std::uint32_t* cards = deck_.data();
     std::uint32_t count = model_->servers;
     if (types.count() > 0) {
-      cards += types.first[block.type[j]];
-      count = types.first[block.type[j] + 1] - types.first[block.type[j]];
+      cards += types.first[into.type[j]];
+      count = types.first[into.type[j] + 1] - types.first[into.type[j]];
     }
     const std::uint32_t drawn = std::min(count, model_->candidates);
-    if (!block.available.empty()) block.available[j] = drawn;
+    if (!into.available.empty()) into.available[j] = drawn;
     for (std::uint32_t i = 0; i < drawn; ++i) {
       std::swap(cards[i], cards[i + scale_to(uniforms[i * stride + j], count - i)]);
-      block.server[i * stride + j] = cards[i];
+      into.server[i * stride + j] = cards[i];
     }
   }
 }
 
-void Source::replay_sizes(double* row, int column) const {
+void Source::replay_sizes(double* row, int column, int jobs) const {
   const Trace& trace = model_->trace;
   const std::size_t columns = trace.columns();
-  for (int j = 0; j < block.jobs; ++j) row[j] = trace.sizes[(replayed_ + j) * columns + column];
+  for (int j = 0; j < jobs; ++j) row[j] = trace.sizes[(replayed_ + j) * columns + column];
 }
 
-void Source::fill_sizes(Lookups servers) {
+Moments Source::fill_sizes(Block& into, Lookups servers) {
   const Model& model = *model_;
-  const int jobs = block.jobs;
-  double* first = block.size.data();
-  const bool servers_known = block.listed && block.type.empty();
-  if (!servers_known || block.width > kMostPrefetched) servers.table = nullptr;
-  servers.index = block.server.data();
+  const int jobs = into.jobs;
+  double* first = into.size.data();
+  const bool servers_known = into.listed && into.type.empty();
+  if (!servers_known || into.width > kMostPrefetched) servers.table = nullptr;
+  servers.index = into.server.data();
   if (model.replays()) {
-    replay_sizes(first, 0);
+    replay_sizes(first, 0, jobs);
   } else {
     model.service.fill(size_streams_[0], first, jobs, servers);
   }
-  if (!block.job_size.empty()) std::copy_n(first, jobs, block.job_size.data());
+  if (!into.job_size.empty()) std::copy_n(first, jobs, into.job_size.data());
 
-  for (int i = 1; i < block.width; ++i) {
-    double* row = first + static_cast<std::size_t>(i) * block.stride;
-    servers.index += block.stride;
+  for (int i = 1; i < into.width; ++i) {
+    double* row = first + static_cast<std::size_t>(i) * into.stride;
+    servers.index += into.stride;
     if (model.trace.sizes.size() > model.trace.times.size()) {
-      replay_sizes(row, i);
+      replay_sizes(row, i, jobs);
     } else if (model.replicas == Replicas::kIid) {
       model.service.fill(at(size_streams_, i), row, jobs, servers);
     } else {
       std::copy_n(first, jobs, row);
     }
   }
-  Moments of_block;  // apart, so that the sums round alike if it is drawn ahead
-  for (int i = 0; i < std::min(summed_sizes, block.width); ++i) {
-    of_block.add(std::span(first + static_cast<std::size_t>(i) * block.stride, jobs));
+  Moments of_block;
+  for (int i = 0; i < std::min(summed_sizes, into.width); ++i) {
+    of_block.add(std::span(first + static_cast<std::size_t>(i) * into.stride, jobs));
   }
-  drawn += of_block;
-  if (model.replicas != Replicas::kSlowdown) return;
-  for (int i = 0; i < block.width; ++i) {
-    double* row = first + static_cast<std::size_t>(i) * block.stride;
+  if (model.replicas != Replicas::kSlowdown) return of_block;
+  for (int i = 0; i < into.width; ++i) {
+    double* row = first + static_cast<std::size_t>(i) * into.stride;
     model.slowdown.fill(at(slowdown_streams_, i), scratch_.data(), jobs);
     for (int j = 0; j < jobs; ++j) row[j] = earlier(row[j] * scratch_[j], kLongest);
   }
+  return of_block;
 }
 
-void Source::apply_speeds() {
+void Source::apply_speeds(Block& into) const {
   const JobTypes& types = model_->types;
   const bool divides = !model_->equal_speeds() && !model_->raw_sizes();
   if (types.count() == 0 && !divides) return;
   // Without speeds, cards only turn into servers, which is quicker row by row.
-  if (!divides && block.available.empty()) {
-    for (std::size_t i = 0; i < static_cast<std::size_t>(block.width); ++i) {
-      for (std::uint32_t& card : std::span(&block.server[i * block.stride], block.jobs)) {
+  if (!divides && into.available.empty()) {
+    for (std::size_t i = 0; i < static_cast<std::size_t>(into.width); ++i) {
+      for (std::uint32_t& card : std::span(&into.server[i * into.stride], into.jobs)) {
         card = types.servers[card];
       }
     }
     return;
   }
-  for (int j = 0; j < block.jobs; ++j) {
-    for (std::size_t i = 0; i < block.candidates(j); ++i) {
-      const std::size_t cell = i * block.stride + j;
-      std::uint32_t& server = block.server[cell];
+  for (int j = 0; j < into.jobs; ++j) {
+    for (std::size_t i = 0; i < into.candidates(j); ++i) {
+      const std::size_t cell = i * into.stride + j;
+      std::uint32_t& server = into.server[cell];
       const double type_speed = types.speeds.empty() ? 1 : types.speeds[server];
       if (types.count() > 0) server = types.servers[server];
       if (!divides) continue;
-      block.size[cell] = earlier(block.size[cell] / (model_->speed(server) * type_speed), kLongest);
+      into.size[cell] = earlier(into.size[cell] / (model_->speed(server) * type_speed), kLongest);
     }
   }
 }

@@ -51,7 +51,10 @@ class Source {
 
   // Replaces the block with the next jobs. Given the engine's table of servers, it may prefetch
   // the candidates' entries.
-  void refill(Lookups servers);
+  void refill(const Lookups& servers) { drawn += draw(block, servers); }
+  // The same for a block of that shape, whose summed sizes it returns. It touches neither `block`
+  // nor `drawn`, so another thread may be using those.
+  Moments draw(Block& into, const Lookups& servers);
   void set_gaps(Law gaps, bool slotted);
   // How many jobs from `begin` on arrive by `time`.
   [[nodiscard]] int arrivals_by(int begin, double time) const;
@@ -59,18 +62,19 @@ class Source {
   void serialize(Archive& archive, int& cursor);
 
   Block block;
-  // The sizes of the first `summed_sizes` positions are added to `drawn`, for control variates.
-  int summed_sizes = 0;
   Moments drawn;
+  // The sizes of so many positions are added to `drawn`, for control variates. From here on all
+  // belongs to the thread that draws.
+  alignas(64) int summed_sizes = 0;
 
  private:
-  void fill_arrivals();
-  void fill_types();
-  void fill_candidates();
-  void shuffle_candidates();
-  void fill_sizes(Lookups servers);
-  void apply_speeds();
-  void replay_sizes(double* row, int column) const;
+  void fill_arrivals(Block& into);
+  void fill_types(Block& into);
+  void fill_candidates(Block& into);
+  void shuffle_candidates(Block& into);
+  Moments fill_sizes(Block& into, Lookups servers);
+  void apply_speeds(Block& into) const;
+  void replay_sizes(double* row, int column, int jobs) const;
   static Stream& at(std::vector<Stream>& streams, int position);
 
   const Model* model_;

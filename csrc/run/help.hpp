@@ -1,49 +1,54 @@
-// Chooses how far other threads help a run in its next turn, by timing its turns.
+// Chooses whether other threads help a run in its next turn, by timing its turns.
 //
-// No choice changes a result, and none is always best: the cores may be taken, or so far apart that
-// handing blocks over costs more than it saves, and that changes as threads are moved.
+// Help changes no result, and does not always pay: the cores may be taken, or so far apart that
+// sharing memory costs more than it saves, and that changes as threads are moved.
 #pragma once
 
 #include <algorithm>
-#include <array>
-#include <cstdint>
 
 #include "support/scalar.hpp"
 
 namespace replicaq {
 
-enum class Help : std::uint8_t { kDrawing, kDrawingAndMeasuring, kNone };
-
 class HelpChooser {
  public:
-  [[nodiscard]] Help choose(int threads) const {
-    if (threads < 2) return Help::kNone;
-    if (turns_ == 0) return threads == 2 ? Help::kDrawing : Help::kDrawingAndMeasuring;
-    const auto chosen = turns_ % kPeriod == 0 ? std::ranges::min_element(timed_, {}, &Timed::turn)
-                                              : std::ranges::max_element(timed_, {}, &Timed::pace);
-    return static_cast<Help>(chosen - timed_.begin());
-  }
+  [[nodiscard]] bool helped() const { return help_leads_ != trial_; }
 
-  void report(Help help, std::uint64_t jobs, double seconds) {
-    if (seconds < kShortestTimed) return;
-    Timed& timed = timed_[static_cast<int>(help)];
-    const double pace = static_cast<double>(jobs) / seconds;
-    // One slow turn in a series may only have been interrupted.
-    const bool in_series = turns_ > 0 && timed.turn == turns_;
-    timed = {in_series ? std::max(pace, timed.latest) : pace, pace, ++turns_};
+  // Ends a turn, which took so many seconds a job.
+  void report(double cost) {
+    (helped() ? with_ : without_).add(cost);
+    const double ratio = with_.cost / without_.cost;
+    if ((ratio < 1) != help_leads_) {
+      help_leads_ = !help_leads_;
+      // Help that has just failed is soon tried again, as a new thread may be better placed.
+      left_ = rest_ = help_leads_ ? kFirstRest : 1;
+    } else if (trial_) {
+      const double loss = later(ratio, 1 / ratio) - 1;
+      left_ = rest_ = earlier(3 * rest_, std::clamp(kThrift * loss, kLongRest, kLongestRest));
+    } else {
+      --left_;
+    }
+    trial_ = left_ <= 0;
   }
 
  private:
-  // Once in so many turns, the choice that has waited longest is tried again.
-  static constexpr std::uint64_t kPeriod = 16;
-  static constexpr double kShortestTimed = 0.005;  // seconds
+  // The slower way rests between its trials, for ever more turns, until they waste about
+  // 1 / kThrift of the time.
+  static constexpr double kThrift = 200;
+  static constexpr double kFirstRest = 9, kLongRest = 32, kLongestRest = 512;
 
-  struct Timed {
-    double pace = kInfinity, latest = 0;  // jobs a second
-    std::uint64_t turn = 0;
+  struct Record {
+    // One slow turn may only have been interrupted.
+    void add(double next) {
+      cost = earlier(latest, next);
+      latest = next;
+    }
+    double cost = kInfinity, latest = kInfinity;
   };
-  std::array<Timed, 3> timed_{};
-  std::uint64_t turns_ = 0;
+  Record with_, without_;
+  bool help_leads_ = true, trial_ = false;
+  // A run's first turns are slow, as it touches its memory for the first time.
+  double rest_ = kFirstRest, left_ = 4;
 };
 
 }  // namespace replicaq

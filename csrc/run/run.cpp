@@ -62,9 +62,9 @@ Run::Run(const Run& other)
       engine_(other.engine_->clone()),
       mean_workers_(other.mean_workers_),
       threads_(other.threads_),
-      pipeline_(other.pipeline_ ? std::make_unique<Pipeline>(*other.pipeline_) : nullptr),
-      pipelined_(other.pipelined_),
+      turn_jobs_(other.turn_jobs_),
       chooser_(other.chooser_),
+      turn_(other.turn_),
       sampling_(other.sampling_),
       queues_sampled_(other.queues_sampled_),
       crowded_(other.crowded_),
@@ -72,6 +72,7 @@ Run::Run(const Run& other)
       counted_(other.counted_),
       queue_length_(other.queue_length_),
       workload_(other.workload_) {
+  if (other.pipeline_) pipeline_ = std::make_unique<Pipeline>(*other.pipeline_, *engine_);
   engine_->pipeline = pipeline_.get();
 }
 
@@ -84,19 +85,14 @@ void Run::set_gaps(Law gaps, bool slotted) {
 
 Status Run::advance(double time, std::uint64_t jobs, double seconds) {
   if (setup_->options.log_jobs && !engine_->closed) expect_jobs(time, jobs);
-  const Help help = chooser_.choose(threads_);
-  const std::uint64_t before = engine_->arrivals;
-  const Deadline turn(seconds);
-  try {
-    const Status status = drive(time, jobs, seconds, help);
-    if (pipeline_) pipeline_->stop();
-    if (threads_ > 1 && before >= kFewestForThreads)
-      chooser_.report(help, engine_->arrivals - before, turn.elapsed());
-    return status;
-  } catch (...) {
-    if (pipeline_) pipeline_->stop();
-    throw;
-  }
+  const Deadline deadline(seconds);
+  const bool shares = threads_ > 1 && Pipeline::fits(engine_->source());
+  Status status = Status::kPaused;
+  do {
+    const bool helped = shares && engine_->arrivals >= kFewestForThreads && !engine_->exhausted();
+    status = helped ? take_turns(time, jobs, seconds - deadline.elapsed()) : step(time, jobs);
+  } while (status == Status::kPaused && !deadline.passed());
+  return status;
 }
 
 void Run::expect_jobs(double time, std::uint64_t jobs) {
@@ -108,56 +104,69 @@ void Run::expect_jobs(double time, std::uint64_t jobs) {
   engine_->records.jobs.expect(static_cast<std::size_t>(earlier(most, 0x1p32)));
 }
 
-void Run::call_helpers(Help help) {
-  Engine& engine = *engine_;
-  if (pipeline_ && pipeline_->spent()) {
-    pipeline_.reset();
-    engine.pipeline = nullptr;
-  }
-  if (help == Help::kNone || engine.arrivals < kFewestForThreads || engine.exhausted()) {
-    return;
-  }
-  if (!pipeline_) {
-    if (!Pipeline::fits(engine.source())) return;
-    pipeline_ = std::make_unique<Pipeline>(engine.source());
-    engine.pipeline = pipeline_.get();
-    pipelined_ = true;
-  }
-  pipeline_->start(threads_ - 1, help == Help::kDrawingAndMeasuring);
-}
-
 void Run::flush() {
-  if (pipeline_ && pipeline_->started()) pipeline_->catch_up();
+  if (pipeline_) pipeline_->catch_up();
   engine_->flush();
   engine_->book_drawn();
 }
 
-Status Run::drive(double time, std::uint64_t jobs, double seconds, Help help) {
+// Goes on for as long as the chooser keeps its mind.
+Status Run::take_turns(double time, std::uint64_t jobs, double seconds) {
+  if (!pipeline_) {
+    pipeline_ = std::make_unique<Pipeline>(*engine_);
+    engine_->pipeline = pipeline_.get();
+    turn_.first_job = engine_->arrivals;
+  }
   const Deadline deadline(seconds);
+  const bool helped = chooser_.helped();
+  Status status = Status::kPaused;
+  double turn_start = -turn_.seconds;
+  const auto goes_on = [&] {
+    if (const Status reached = step(time, jobs); reached != Status::kPaused) {
+      status = reached;
+      return false;
+    }
+    const double elapsed = deadline.elapsed();
+    const std::uint64_t done = engine_->arrivals - turn_.first_job;
+    if (done >= turn_jobs_) {
+      chooser_.report((elapsed - turn_start) / static_cast<double>(done));
+      turn_.first_job = engine_->arrivals;
+      turn_start = elapsed;
+      if (chooser_.helped() != helped) return false;
+    }
+    return elapsed <= seconds;
+  };
+  if (helped) {
+    pipeline_->run(threads_, goes_on);
+  } else {
+    while (goes_on()) {
+    }
+  }
+  turn_.seconds = deadline.elapsed() - turn_start;
+  return status;
+}
+
+Status Run::step(double time, std::uint64_t jobs) {
   Engine& engine = *engine_;
   Ledger& ledger = engine.ledger;
-  do {
-    call_helpers(help);
-    // A job that arrives on a boundary belongs to the later batch.
-    const double boundary = ledger.boundary();
-    const double batch_end = engine.closed ? kInfinity : std::nextafter(boundary, -kInfinity);
-    const double snapshot = next_snapshot();
-    const double stop = std::min({time, batch_end, sampling_.time, snapshot});
-    const Status status = engine.advance({stop, jobs, time == kInfinity, sampling_.time, time});
-    crowded_ |= status == Status::kCrowded;
-    if (status == Status::kPaused) continue;
-    if (status != Status::kReached) return status;
+  // A job that arrives on a boundary belongs to the later batch.
+  const double boundary = ledger.boundary();
+  const double batch_end = engine.closed ? kInfinity : std::nextafter(boundary, -kInfinity);
+  const double snapshot = next_snapshot();
+  const double stop = std::min({time, batch_end, sampling_.time, snapshot});
+  const Status status = engine.advance({stop, jobs, time == kInfinity, sampling_.time, time});
+  if (status == Status::kCrowded) crowded_ = true;
+  if (status != Status::kReached) return status;
 
-    if (stop == sampling_.time) take_sample();
-    if (stop == snapshot) engine.snapshot();
-    if (stop == batch_end && boundary <= time) {
-      flush();
-      Carry carry = ledger.boundary_starts_epoch() ? engine.carry(boundary) : Carry{};
-      if (ledger.open_batch(std::move(carry))) engine.renumber_batches();
-    } else if (stop == time && next_snapshot() > time && sampling_.time > time) {
-      return Status::kReached;
-    }
-  } while (!deadline.passed());
+  if (stop == sampling_.time) take_sample();
+  if (stop == snapshot) engine.snapshot();
+  if (stop == batch_end && boundary <= time) {
+    flush();
+    Carry carry = ledger.boundary_starts_epoch() ? engine.carry(boundary) : Carry{};
+    if (ledger.open_batch(std::move(carry))) engine.renumber_batches();
+  } else if (stop == time && next_snapshot() > time && sampling_.time > time) {
+    return Status::kReached;
+  }
   return Status::kPaused;
 }
 
@@ -223,6 +232,7 @@ void Run::schedule_sample() {
 void Run::take_sample() {
   const double weight = sampling_.weight;
   schedule_sample();
+  if (pipeline_) pipeline_->catch_up();
   queues_sampled_ &= engine_->sample(sampling_.time, queue_length_, workload_);
   Ledger& ledger = engine_->ledger;
   Epoch& epoch = ledger.epoch(ledger.slot());

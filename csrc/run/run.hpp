@@ -19,14 +19,20 @@ struct Setup {
 
 class Run {
  public:
+  // Milliseconds of work: far more than it takes to start a thread, or than is drawn ahead.
+  static constexpr std::uint64_t kTurnJobs = 1 << 19;
+
   Run(std::shared_ptr<const Setup> setup, const StreamKey& key);
   Run(const Run& other);
   ~Run();
 
   // Lets advance() use up to so many threads, which changes no result. Once it has, the run is
   // pipelined, and can neither be saved nor have its gaps set.
-  void use_threads(int threads) { threads_ = threads; }
-  [[nodiscard]] bool pipelined() const { return pipelined_; }
+  void use_threads(int threads, std::uint64_t turn_jobs = kTurnJobs) {
+    threads_ = threads;
+    turn_jobs_ = turn_jobs;
+  }
+  [[nodiscard]] bool pipelined() const { return pipeline_ != nullptr; }
   void set_gaps(Law gaps, bool slotted);
 
   // Runs to a time, a count of arrivals or the end of a trace (if `time` is infinite), for about
@@ -54,9 +60,14 @@ class Run {
     double time = 0;
     double phase = 0;
   };
+  // Jobs that are timed together, all with help or all without.
+  struct Turn {
+    std::uint64_t first_job = 0;
+    double seconds = 0;  // in earlier calls
+  };
 
-  Status drive(double time, std::uint64_t jobs, double seconds, Help help);
-  void call_helpers(Help help);
+  Status take_turns(double time, std::uint64_t jobs, double seconds);
+  Status step(double time, std::uint64_t jobs);
   void expect_jobs(double time, std::uint64_t jobs);
   void flush();
   [[nodiscard]] double next_snapshot() const;
@@ -68,8 +79,9 @@ class Run {
   double mean_workers_;
   int threads_ = 1;
   std::unique_ptr<Pipeline> pipeline_;
-  bool pipelined_ = false;
+  std::uint64_t turn_jobs_ = kTurnJobs;
   HelpChooser chooser_;
+  Turn turn_;
   Sampling sampling_;
   bool queues_sampled_ = true;
   bool crowded_ = false;

@@ -115,7 +115,7 @@ REPLICAQ_INLINE void measure_jobs(const Outcome& outcome, std::int64_t j, int be
   sums.waiting_squared += waiting * waiting;
 }
 
-template <int kReplicas, bool kPlain, bool kFetches = false>
+template <int kReplicas, bool kPlain>
 static void measure_as(const Outcome& given, int begin, int end, LaneSums& lanes,
                        const Binning binning) {
   const Outcome outcome = given;  // a copy cannot alias the output, so it stays in registers
@@ -156,10 +156,6 @@ static void measure_as(const Outcome& given, int begin, int end, LaneSums& lanes
     const std::int64_t ripe = j + kCountingLag;
     for (; j + kWidth <= end; j += kLanes) {
       measure_jobs<kReplicas, kPlain, false>(outcome, j, begin, end, floor, sums, binning);
-      for (int k = 0; kFetches && k < kWidth; ++k) {
-        const auto& [table, size, index] = binning.ahead;
-        __builtin_prefetch(table + size * index[j + k], 0, 2);
-      }
       if (j >= ripe) count(j - kCountingLag, kWidth);
     }
     for (auto k = (j < ripe ? ripe : j) - kCountingLag; k < j; k += kLanes) count(k, kWidth);
@@ -174,7 +170,6 @@ static void measure(const Outcome& outcome, int begin, int end, LaneSums& lanes,
   auto* chosen = outcome.plain ? measure_as<0, true> : measure_as<0, false>;
   if (outcome.width == 2) chosen = outcome.plain ? measure_as<2, true> : measure_as<2, false>;
   if (outcome.width == 1) chosen = outcome.plain ? measure_as<1, true> : measure_as<1, false>;
-  if (binning.ahead.table && chosen == measure_as<2, true>) chosen = measure_as<2, true, true>;
   chosen(outcome, begin, end, lanes, binning);
 }
 

@@ -104,7 +104,6 @@ struct Binning {
   std::uint64_t* waiting_bins;
   std::uint64_t* response_counts;
   std::uint64_t* waiting_counts;
-  Lookups ahead{};  // one for each job, which may be prefetched meanwhile
 };
 
 // Sums kept by lane: a job's lane is fixed, so cutting a block anywhere gives the same bits.

@@ -233,15 +233,25 @@ static void accumulate(double* x, int n, double last) {
     }
   }
   const std::int64_t length = n / kLanes;
+  double starts[kLanes];
   for (std::int64_t lane = 0; lane < kLanes; ++lane) {
+    starts[lane] = last;
+    last += sums[n - kLanes + lane];
+  }
+  for (std::int64_t lane = 0; lane < kLanes; lane += kWidth) {
+    const Real start = load(starts + lane);
     std::int64_t i = 0;
     for (; i + kWidth <= length; i += kWidth) {
-      Real times;
-      for (int k = 0; k < kWidth; ++k) times[k] = sums[(i + k) * kLanes + lane];
-      store(x + lane * length + i, times + last);
+      Real times[kWidth];
+      for (int k = 0; k < kWidth; ++k) times[k] = load(sums + (i + k) * kLanes + lane) + start;
+      transpose(times);
+      for (int k = 0; k < kWidth; ++k) store(x + (lane + k) * length + i, times[k]);
     }
-    for (; i < length; ++i) x[lane * length + i] = sums[i * kLanes + lane] + last;
-    last += sums[n - kLanes + lane];
+    for (; i < length; ++i) {
+      for (std::int64_t k = lane; k < lane + kWidth; ++k) {
+        x[k * length + i] = sums[i * kLanes + k] + starts[k];
+      }
+    }
   }
 }
 

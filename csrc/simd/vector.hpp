@@ -88,6 +88,30 @@ REPLICAQ_INLINE Real shift_in(Real before, Real x) {
 #endif
 }
 
+// The lanes of `a` and `b` at even places, or with kOdd at odd ones.
+template <int kOdd>
+REPLICAQ_INLINE Real every_other(Real a, Real b) {
+  constexpr int k = kOdd;
+#if defined(REPLICAQ_AVX512)
+  return Real{a[k], a[k + 2], a[k + 4], a[k + 6], b[k], b[k + 2], b[k + 4], b[k + 6]};
+#elif defined(REPLICAQ_AVX2)
+  return Real{a[k], a[k + 2], b[k], b[k + 2]};
+#else
+  return Real{a[k], b[k]};
+#endif
+}
+
+REPLICAQ_INLINE void transpose(Real (&rows)[kWidth]) {
+  for (int step = 1; step < kWidth; step *= 2) {
+    Real dealt[kWidth];
+    for (int k = 0; k < kWidth / 2; ++k) {
+      dealt[k] = every_other<0>(rows[2 * k], rows[2 * k + 1]);
+      dealt[kWidth / 2 + k] = every_other<1>(rows[2 * k], rows[2 * k + 1]);
+    }
+    for (int k = 0; k < kWidth; ++k) rows[k] = dealt[k];
+  }
+}
+
 #ifdef REPLICAQ_X86
 REPLICAQ_INLINE Real min(Real a, Real b) { return REPLICAQ_X86(min)(a, b); }
 REPLICAQ_INLINE Real max(Real a, Real b) { return REPLICAQ_X86(max)(a, b); }

@@ -16,33 +16,39 @@ std::unique_ptr<Engine> make_event_engine(const Model& model, const Options& opt
 
 namespace {
 
-std::shared_ptr<Setup> make_setup(const Rule& rule) {
+std::shared_ptr<Setup> make_setup(const Rule& rule, std::uint32_t servers = 1000) {
   auto setup = std::make_shared<Setup>();
   Model& model = setup->model;
-  model.servers = 1000;
+  model.servers = servers;
   model.candidates = 2;
   model.rule = rule;
-  model.rate = 300;
+  model.rate = 0.3 * servers;
   model.gaps = Law("exponential", {}, {}, {}, 1 / model.rate, 0);
   model.service = Law("exponential", {}, {}, {}, 1, 0);
   model.orders.emplace_back();
   setup->options.find_warmup = true;
-  setup->options.sampled_servers = model.servers;
+  setup->options.sampled_servers = 1000;
   setup->options.summed_sizes = 2;
   setup->options.most_live = 1'000'000;
   return setup;
 }
 
-// The batches of a run that is cut into slices, copied, and left alone for a while.
+// The batches of a run that is cut into slices, copied, and left alone for a while. Its turns are
+// short, so that help comes and goes.
 std::vector<double> sums(const std::shared_ptr<Setup>& setup, int threads) {
   const auto advance = [](Run& run, std::uint64_t jobs) {
     while (run.advance(kInfinity, jobs, 0.05) == Status::kPaused) {
     }
   };
+  constexpr std::uint64_t kTurnJobs = 5000;
   Run first(setup, {});
-  first.use_threads(threads);
+  first.use_threads(threads, kTurnJobs);
   advance(first, 400'001);
   Run run(first);
+  run.use_threads(1);
+  advance(run, 400'500);
+  run.use_threads(threads, kTurnJobs);
+  advance(run, 450'000);
   run.use_threads(1);
   advance(run, 500'000);
   run.use_threads(threads);
@@ -58,19 +64,20 @@ std::vector<double> sums(const std::shared_ptr<Setup>& setup, int threads) {
   return all;
 }
 
-// Whichever help is quickest gets most of the turns, also after another has been.
-bool follows_the_quickest() {
+// The quicker way gets most of the turns, also after the other has been, and one interrupted turn
+// in ten does not mislead.
+bool follows_the_quicker() {
   HelpChooser chooser;
-  for (const Help quickest : {Help::kNone, Help::kDrawingAndMeasuring, Help::kDrawing}) {
+  for (const bool help_pays : {true, false, true, false}) {
     int chosen = 0;
-    for (int turn = 0; turn < 200; ++turn) {
-      const Help help = chooser.choose(2);
-      chosen += help == quickest;
-      chooser.report(help, help == quickest ? 1500 : 1000, 0.02);
+    for (int turn = 0; turn < 2000; ++turn) {
+      const bool right = chooser.helped() == help_pays;
+      chosen += right;
+      chooser.report((right ? 1 : 1.5) * (turn % 10 == 9 ? 3 : 1));
     }
-    if (chosen < 170) return false;
+    if (chosen < 1850) return false;
   }
-  return chooser.choose(1) == Help::kNone;
+  return true;
 }
 
 }  // namespace
@@ -79,15 +86,18 @@ bool follows_the_quickest() {
 
 int main() {
   using namespace replicaq;
-  if (!follows_the_quickest()) {
-    std::puts("A run kept to slower help.");
+  if (!follows_the_quicker()) {
+    std::puts("A run kept to the slower way.");
     return 1;
   }
-  const std::array setups{make_setup(All()), make_setup(ShortestQueue()), make_setup(All()),
-                          make_setup(All())};
+  // The last two have tables that are large enough for a relay.
+  const std::array setups{make_setup(All()),         make_setup(ShortestQueue()),
+                          make_setup(All()),         make_setup(All()),
+                          make_setup(All(), 40'000), make_setup(ShortestQueue(), 5000)};
   setups[1]->options.log_jobs = setups[1]->options.by_server = true;
   setups[2]->model.cancellation.needed = 2;
   setups[3]->event_engine = true;
+  setups[5]->options.log_jobs = true;
   for (const auto& setup : setups) {
     const std::vector<double> alone = sums(setup, 1);
     if (alone.empty() || sums(setup, 2) != alone || sums(setup, 3) != alone) {

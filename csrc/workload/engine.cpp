@@ -70,8 +70,6 @@ WorkloadEngine::WorkloadEngine(const Model& model, const Options& options, const
       start_(source_.block.size.size()),
       done_(source_.block.stride),
       leave_(start_.size()),
-      response_bins_(done_.size()),
-      waiting_bins_(done_.size()),
       job_room_(std::size_t{2} * source_.block.width),
       taken_room_(source_.block.width) {}
 
@@ -85,8 +83,10 @@ Status WorkloadEngine::advance(const Goal& goal) {
   const Block& block = source_.block;
   const Lookups lookups = distant_servers();
   const bool distant = lookups.table != nullptr;
+  const Help help = pipeline ? pipeline->help() : Help::kNone;
   for (std::int64_t quota = kQuota; quota > 0;) {
     if (arrivals >= goal.jobs) return Status::kCounted;
+    if (pipeline && cursor_ == block.jobs && pipeline->changes_hands()) return Status::kPaused;
     if (!has_next_job(lookups)) return run_out(goal);
     // Limits are looked at between blocks alone, so that steps do not change where a run stops.
     if (cursor_ == 0 &&
@@ -101,6 +101,8 @@ Status WorkloadEngine::advance(const Goal& goal) {
       if (now == goal.next_inspection) stepped_.carry_over(now);
       return Status::kReached;
     }
+    // The block's own rows are in this core's cache.
+    if (help == Help::kRelay && cursor_ == 0) pipeline->exchange(start_, done_);
     int end = cursor_ + count;
     if (routed_) {
       dispatched_ = cursor_;
@@ -112,7 +114,7 @@ Status WorkloadEngine::advance(const Goal& goal) {
       }
       end = dispatched_;
       quota -= effort_ / 16 + std::int64_t{count} * width_;
-    } else if (distant && count == block.jobs && pipeline == nullptr) {
+    } else if (distant && count == block.jobs && (help == Help::kNone || help == Help::kRelay)) {
       // The source has asked for the servers, but processors drop prefetches when memory is busy.
       // Whether asking again pays depends on the cache, and on who else is using it.
       fetching_.run([&](bool fetches) { dispatch(0, count, fetches); });
@@ -127,9 +129,16 @@ Status WorkloadEngine::advance(const Goal& goal) {
 
 void WorkloadEngine::pass(int end, const Goal& goal) {
   now = source_.block.arrival[end - 1];
-  measure(cursor_, end, goal);
+  account(cursor_, end, goal);
   arrivals += end - cursor_;
   cursor_ = end;
+}
+
+Help WorkloadEngine::best_help() const {
+  // A user's rule runs on the caller's thread.
+  if (routed_) return Help::kDrawing;
+  // A smaller table would cross between the cores with every chunk.
+  return distant_servers().table && model_->listed() ? Help::kRelay : Help::kDrawingAndMeasuring;
 }
 
 Lookups WorkloadEngine::distant_servers() const {
@@ -178,66 +187,36 @@ Status WorkloadEngine::run_out(const Goal& goal) {
   return drained ? Status::kDrained : Status::kReached;
 }
 
-void WorkloadEngine::measure(int begin, int end, const Goal& goal) {
+void WorkloadEngine::account(int begin, int end, const Goal& goal) {
   const Block& block = source_.block;
   const Cancellation& cancellation = model_->cancellation;
-  const Outcome outcome{.arrival = block.arrival.data(),
-                        .done = done_.data(),
-                        .start = start_.data(),
-                        .size = sent_size(),
-                        .leave = leave_.data(),
-                        .stride = block.stride,
-                        .width = width_,
-                        .needed = static_cast<int>(cancellation.needed),
-                        .plain = plain_,
-                        .cancel_delay = cancellation.delay,
-                        .cancel_cost = cancellation.cost,
-                        .bin_scale = bin_scale_};
-  Binning binning{response_bins_.data(), waiting_bins_.data(), nullptr, nullptr};
+  Measurement measurement{.outcome = {.arrival = block.arrival.data(),
+                                      .done = done_.data(),
+                                      .start = start_.data(),
+                                      .size = sent_size(),
+                                      .leave = leave_.data(),
+                                      .stride = block.stride,
+                                      .width = width_,
+                                      .needed = static_cast<int>(cancellation.needed),
+                                      .plain = plain_,
+                                      .cancel_delay = cancellation.delay,
+                                      .cancel_cost = cancellation.cost,
+                                      .bin_scale = bin_scale_},
+                          .server = sent_to(),
+                          .begin = begin,
+                          .end = end,
+                          .next_sample = goal.next_sample};
   Epoch* epoch = ledger.measuring() ? &ledger.epoch(ledger.slot()) : nullptr;
   if (epoch && epoch->response.table() && epoch->waiting.table()) {
-    binning.response_counts = epoch->response.table();
-    binning.waiting_counts = epoch->waiting.table();
+    measurement.response_counts = epoch->response.table();
+    measurement.waiting_counts = epoch->waiting.table();
   }
   // Other outcomes leave their replicas' leaving times to the kernel, and those are needed now.
-  const bool put_off =
-      pipeline != nullptr && pipeline->measures() && plain_ && !routed_ && binning.response_counts;
-  if (put_off) {
-    pipeline->put_off(
-        {outcome, begin, end, &sums_, binning.response_counts, binning.waiting_counts});
-  } else {
-    // With nothing to draw, the recursion would wait for memory alone. This takes half its misses.
-    if (const Block* next = pipeline ? pipeline->upcoming() : nullptr; next && next->listed) {
-      binning.ahead = distant_servers();
-      binning.ahead.index = next->server.data();
-    }
-    kernels().measure(outcome, begin, end, sums_, binning);
-  }
+  const bool put_off = pipeline && pipeline->help() >= Help::kDrawingAndMeasuring && plain_ &&
+                       measurement.response_counts;
+  put_off ? pipeline->put_off(measurement) : measure(measurement);
   jobs_in_sums_ += end - begin;
-  if (epoch && !binning.response_counts) {
-    for (int j = begin; j < end; ++j) {
-      ledger.add_bins(ledger.slot(), response_bins_[j], waiting_bins_[j]);
-    }
-  }
-
-  const auto note = [&](Census& census, double time, std::uint32_t servers) {
-    const bool few = servers <= model_->servers / 32;
-    const auto outlasting = few ? kernels().outlasting_at_few : kernels().outlasting;
-    std::array<int, kBlock> jobs;
-    for (std::size_t i = 0; i < static_cast<std::size_t>(width_); ++i) {
-      const double* leave = leaves(i);
-      const std::uint32_t* server = sent_to() + i * block.stride;
-      const int found = outlasting(leave, server, begin, end, time, servers, jobs.data());
-      for (const int j : std::span(jobs).first(found)) census.note(server[j], leave[j]);
-    }
-  };
-  if (!census_full_) note(sampled_, goal.next_sample, options_->sampled_servers);
-  // Only an overloaded run gets here, and its memory must not grow with the horizon.
-  if (sampled_.size() > (1U << 20) + std::size_t{16} * options_->sampled_servers) {
-    census_full_ = true;
-    sampled_ = Census(0);
-  }
-  if (options_->stepped) note(stepped_, goal.next_inspection, model_->servers);
+  if (options_->stepped) note(stepped_, measurement, goal.next_inspection, model_->servers);
   if (!flow_counter.rows.empty()) {
     flow_counter.add_jobs({&done_[begin], &done_[end]});
     for (int i = 0; i < width_; ++i) {
@@ -245,7 +224,40 @@ void WorkloadEngine::measure(int begin, int end, const Goal& goal) {
     }
   }
   itemize(begin, end);
-  if (put_off && end == block.jobs) pipeline->keep(start_, done_);
+  if (put_off && end == block.jobs) pipeline->exchange(start_, done_);
+}
+
+void WorkloadEngine::measure(const Measurement& measurement) {
+  const auto& [outcome, server, begin, end, next_sample, response_counts, waiting_counts] =
+      measurement;
+  alignas(64) std::array<std::uint64_t, kBlock> response_bins, waiting_bins;
+  kernels().measure(outcome, begin, end, sums_,
+                    {response_bins.data(), waiting_bins.data(), response_counts, waiting_counts});
+  for (int j = begin; !response_counts && ledger.measuring() && j < end; ++j) {
+    ledger.add_bins(ledger.slot(), response_bins[j], waiting_bins[j]);
+  }
+  if (!census_full_) note(sampled_, measurement, next_sample, options_->sampled_servers);
+  // Only an overloaded run gets here, and its memory must not grow with the horizon.
+  if (sampled_.size() > (1U << 20) + std::size_t{16} * options_->sampled_servers) {
+    census_full_ = true;
+    sampled_ = Census(0);
+  }
+}
+
+// Tells the census of the replicas at the first servers that outlast `time`.
+void WorkloadEngine::note(Census& census, const Measurement& measurement, double time,
+                          std::uint32_t servers) const {
+  const bool few = servers <= model_->servers / 32;
+  const auto outlasting = few ? kernels().outlasting_at_few : kernels().outlasting;
+  const Outcome& outcome = measurement.outcome;
+  std::array<int, kBlock> jobs;
+  for (std::size_t i = 0; i < static_cast<std::size_t>(outcome.width); ++i) {
+    const double* leave = outcome.plain ? outcome.done : outcome.leave + i * outcome.stride;
+    const std::uint32_t* server = measurement.server + i * outcome.stride;
+    const int found =
+        outlasting(leave, server, measurement.begin, measurement.end, time, servers, jobs.data());
+    for (const int j : std::span(jobs).first(found)) census.note(server[j], leave[j]);
+  }
 }
 
 // The figures and records that need a look at each job.
@@ -411,7 +423,12 @@ Carry WorkloadEngine::carry(double time) const {
 }
 
 void WorkloadEngine::read_workloads(std::span<double> workload) const {
-  for (std::uint32_t s = 0; s < workload.size(); ++s) workload[s] = later(free(s), now) - now;
+  const auto left = [t = now](double free) { return later(free, t) - t; };
+  if (!free_.empty()) {
+    std::transform(free_.data(), &free_[workload.size()], workload.begin(), left);
+    return;
+  }
+  for (std::uint32_t s = 0; s < workload.size(); ++s) workload[s] = left(free(s));
 }
 
 bool WorkloadEngine::sample(double next, std::span<std::int64_t> queue_length,

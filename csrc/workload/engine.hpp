@@ -20,6 +20,9 @@ class WorkloadEngine final : public Engine {
   [[nodiscard]] std::unique_ptr<Engine> clone() const override;
 
   Status advance(const Goal& goal) override;
+  [[nodiscard]] Help best_help() const override;
+  [[nodiscard]] Lookups distant_servers() const override;
+  void measure(const Measurement& measurement) override;
   void flush() override;
   [[nodiscard]] Carry carry(double time) const override;
   bool sample(double next, std::span<std::int64_t> queue_length,
@@ -49,8 +52,6 @@ class WorkloadEngine final : public Engine {
     area += (next - start) * ((next + start) / 2 - now);
     return free;
   }
-  // The servers' table, if it is too large for a core's own cache.
-  [[nodiscard]] Lookups distant_servers() const;
   // When the jobs' i-th replicas leave.
   [[nodiscard]] const double* leaves(std::size_t i) const {
     return plain_ ? done_.data() : &leave_[i * source_.block.stride];
@@ -101,7 +102,9 @@ class WorkloadEngine final : public Engine {
 
   // Accounts for the jobs from the cursor to `end`, which are dispatched.
   void pass(int end, const Goal& goal);
-  void measure(int begin, int end, const Goal& goal);
+  void account(int begin, int end, const Goal& goal);
+  void note(Census& census, const Measurement& measurement, double time,
+            std::uint32_t servers) const;
   void note_for_snapshots(std::int64_t job, std::uint32_t type, std::uint32_t server, double leave);
   void itemize(int begin, int end);
   void log_jobs(int begin, int end);
@@ -110,13 +113,16 @@ class WorkloadEngine final : public Engine {
   Queues queues_;        // if another rule reads queue lengths
   Buffer<double> free_;  // otherwise
   Calendar departures_;  // under a ranking
+  // What measure() writes, in cache lines of its own.
   LaneSums sums_{};
-  double jobs_in_sums_ = 0;
+  Census sampled_;
+  bool census_full_ = false;
+
+  alignas(64) double jobs_in_sums_ = 0;
   std::uint64_t replicas_in_sums_ = 0;
   bool replicas_unknown_ = false;  // for jobs before an old checkpoint
   double worker_area_ = 0;         // in place of the sums' own, with several workers
-  Census sampled_, stepped_;
-  bool census_full_ = false;
+  Census stepped_;
   double empty_at_ = -1;  // once a trace has ended
 
   const bool routed_;
@@ -127,7 +133,6 @@ class WorkloadEngine final : public Engine {
   int width_ = 1;
   bool plain_ = true;
   Buffer<double> start_, done_, leave_;
-  Buffer<std::uint64_t> response_bins_, waiting_bins_;
   std::vector<double> job_room_;
   std::vector<std::uint8_t> taken_room_;
   Contest contest_;

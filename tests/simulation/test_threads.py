@@ -16,6 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")
 
 BASE = rq.System(servers=1_000, load=0.6, policy=rq.Redundancy(2))
 JOBS = 400_001  # threads join after 2^18
+RELAY = 40_000  # servers, at which the threads take the engine in turn
+WAYS = [("workload", 1_000), ("workload", RELAY), ("event", 1_000)]
 TYPES = [rq.JobType(range(4), 0.5), rq.JobType(range(2, 5), 0.499), rq.JobType([3], 0.001)]
 
 
@@ -47,7 +49,14 @@ def bits(system, **options):
         ({}, {"engine": "event", "record": ["jobs"]}),
         ({}, {"record": ["jobs"], "snapshots": [1, 500, 600.5, 900], "warmup": 550}),
         ({}, {"jobs": None, "precision": 0.003}),
-        ({"servers": 100_000}, {}),
+        ({"servers": RELAY}, {"jobs": 4_000_001}),  # long enough for help to come and go
+        ({"servers": RELAY}, {"record": ["jobs"], "snapshots": [1, 12, 12.5, 30], "warmup": 13}),
+        ({"servers": RELAY}, {"jobs": None, "precision": 0.002}),
+        ({"servers": RELAY, "policy": rq.JSQ(2), "load": 0.95}, {"record": ["jobs"]}),
+        ({"servers": RELAY, "policy": rq.Redundancy(5, needed=3), "load": 0.1}, {}),
+        ({"servers": RELAY, "policy": rq.JSW(70)}, {"jobs": 280_000}),
+        ({"servers": RELAY, "policy": rq.JSQ(2), "workers": 2}, {}),
+        ({"servers": RELAY, "load": 1.5, "replicas": "identical"}, {}),
         ({"servers": 3, "replicas": rq.Slowdown(rq.Erlang(2))}, {}),
         ({"policy": rq.JSQ(2), "load": 0.99, "speeds": [1, 2] * 500}, {}),
         ({"policy": rq.JIQ(), "arrivals": "slotted", "servers": 2, "load": 0.3}, {}),
@@ -72,11 +81,11 @@ def test_threads_change_no_bit(changes, options, pipelined):
         assert pipelined[-1]
 
 
-@pytest.mark.parametrize("engine", ["workload", "event"])
-def test_a_trace_is_replayed_to_its_end(engine, pipelined):
+@pytest.mark.parametrize(("engine", "servers"), WAYS)
+def test_a_trace_is_replayed_to_its_end(engine, servers, pipelined):
     gaps, sizes = np.random.default_rng(1).exponential(size=(2, 300_007))
-    trace = rq.Trace(np.cumsum(gaps) / 600, sizes)
-    system = rq.System(servers=1_000, policy=rq.JSQ(2))
+    trace = rq.Trace(np.cumsum(gaps) / (0.6 * servers), sizes)
+    system = rq.System(servers=servers, policy=rq.JSQ(2))
     one, two = (
         bits(system, trace=trace, engine=engine, record=["jobs"], threads=n) for n in (1, 2)
     )
@@ -96,8 +105,8 @@ def test_a_rule_in_python_works_with_threads():
 
 
 @pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="counts threads as Linux does")
-@pytest.mark.parametrize("engine", ["workload", "event"])
-def test_ctrl_c_leaves_no_thread(engine):
+@pytest.mark.parametrize(("engine", "servers"), WAYS)
+def test_ctrl_c_leaves_no_thread(engine, servers):
     before, over = set(os.listdir("/proc/self/task")), threading.Event()
 
     def others():
@@ -111,7 +120,7 @@ def test_ctrl_c_leaves_no_thread(engine):
     watcher = threading.Thread(target=interrupt_once_helped)
     with pytest.raises(KeyboardInterrupt):  # noqa: PT012
         watcher.start()
-        rq.simulate(BASE, jobs=10**13, threads=3, engine=engine)
+        rq.simulate(BASE.replace(servers=servers), jobs=10**13, threads=3, engine=engine)
     # The system lists a thread for a moment after it is joined.
     assert any(not others() or over.wait(0.01) for _ in range(500))
 
