@@ -47,6 +47,13 @@ class EventLoop final : public Order {
     return present > most_present_;
   }
 
+  // Whether a whole block may arrive with no check for overload, and is few beside the live jobs.
+  [[nodiscard]] bool block_fits() const {
+    const std::uint64_t room = this->live_.room();
+    const std::uint64_t more = std::uint64_t{kBlock} * this->live_.width();
+    return more <= room && room + more < std::min(next_count_, this->options_->most_live);
+  }
+
   Status run_to(const Goal& given) {
     const Goal goal = given;  // a copy cannot alias what the loop writes
     if (goal.time < 0) return Status::kReached;
@@ -86,6 +93,12 @@ class EventLoop final : public Order {
     for (std::int64_t quota = kEventQuota; quota > 0;) {
       if (this->awaited_ == 0) return Status::kDrained;
       const double arrival = foreseen || this->cut_short ? kInfinity : this->next_arrival();
+      if constexpr (requires { this->sprints_out(); }) {
+        if (this->sprints_out() && arrival <= last_arrival && arrival < kInfinity && block_fits()) {
+          quota = this->run_block({last_arrival}, quota);
+          continue;
+        }
+      }
       if (const double event = this->next_event(arrival); event <= arrival) {
         now = event;
         this->take_events();

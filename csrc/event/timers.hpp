@@ -24,28 +24,33 @@ struct Timer {
 
 class Timers {
  public:
-  [[nodiscard]] const Timer& first() const { return first_; }
-  [[nodiscard]] double next_time() const { return first_.time; }
+  [[nodiscard]] Timer first() const {
+    if (heap_leads()) return heap_.front();
+    return begin_ < end_ ? at(begin_) : Timer();
+  }
+  [[nodiscard]] double next_time() const { return next_time_; }
 
   [[gnu::always_inline]] void set(const Timer timer, auto current) {
     if (timer.time == kInfinity) return;
-    if (end_ - begin_ + heap_.size() > mask_) [[unlikely]] {
-      tidy(current);
-    }
+    reserve(1, current);
     if (begin_ < end_ && at(end_ - 1) > timer) [[unlikely]] {
       push_heap(timer);
     } else {
       ring_[end_++ & mask_] = timer;
     }
-    if (first_ > timer) [[unlikely]] {
-      first_ = timer;
+    next_time_ = earlier(next_time_, timer.time);
+  }
+
+  [[gnu::always_inline]] void reserve(std::size_t more, auto current) {
+    if (end_ - begin_ + heap_.size() + more > mask_ + 1) [[unlikely]] {
+      tidy(more, current);
     }
   }
 
   // Ends the first timer, and those right behind it that are stale. Calls step() for each, which
   // may prefetch.
   [[gnu::always_inline]] void pop(auto current, auto step) {
-    if (!heap_.empty() && (begin_ == end_ || at(begin_) > heap_.front())) {
+    if (heap_leads()) {
       pop_heap();
     } else {
       ++begin_;
@@ -55,6 +60,19 @@ class Timers {
   }
   [[gnu::always_inline]] void pop(auto current) {
     pop(current, [] {});
+  }
+
+  // Quicker ways to set and end timers, while they all come in order and have room reserved.
+  [[nodiscard]] bool in_order() const { return heap_.empty(); }
+  [[gnu::always_inline]] void enqueue(const Timer timer) {
+    ring_[end_ & mask_] = timer;
+    end_ += static_cast<int>(timer.time < kInfinity);
+    next_time_ = earlier(next_time_, timer.time);
+  }
+  [[gnu::always_inline]] Timer dequeue() {
+    const Timer timer = at(begin_++);
+    next_time_ = begin_ < end_ ? at(begin_).time : kInfinity;
+    return timer;
   }
 
   // The holder of a timer that is so many away, or else of a past one or 0; for prefetching.
@@ -73,9 +91,12 @@ class Timers {
 
  private:
   [[nodiscard]] const Timer& at(std::size_t i) const { return ring_[i & mask_]; }
+  [[nodiscard]] bool heap_leads() const {
+    return !heap_.empty() && (begin_ == end_ || at(begin_) > heap_.front());
+  }
   [[gnu::always_inline]] void find_first() {
-    first_ = begin_ < end_ ? at(begin_) : Timer();
-    if (!heap_.empty() && first_ > heap_.front()) first_ = heap_.front();
+    next_time_ = begin_ < end_ ? at(begin_).time : kInfinity;
+    if (!heap_.empty()) next_time_ = earlier(next_time_, heap_.front().time);
   }
   [[gnu::noinline]] void push_heap(const Timer timer) {
     heap_.push_back(timer);
@@ -87,7 +108,7 @@ class Timers {
   }
 
   // Long timers of jobs that have left would otherwise pile up.
-  [[gnu::noinline]] void tidy(auto current) {
+  [[gnu::noinline]] void tidy(std::size_t more, auto current) {
     std::erase_if(heap_, [&](const Timer& timer) { return !current(timer); });
     std::make_heap(heap_.begin(), heap_.end(), std::greater<>());
     std::vector<Timer> kept;
@@ -97,14 +118,14 @@ class Timers {
     begin_ = 0;
     end_ = kept.size();
     ring_ = std::move(kept);
-    ring_.resize(std::bit_ceil(std::max(2 * (end_ + heap_.size()), kLeastRoom)));
+    ring_.resize(std::bit_ceil(std::max(2 * (end_ + heap_.size() + more), kLeastRoom)));
     mask_ = ring_.size() - 1;
     find_first();
   }
 
   static constexpr std::size_t kLeastRoom = 256;
 
-  Timer first_;
+  double next_time_ = kInfinity;
   std::vector<Timer> ring_ = std::vector<Timer>(1), heap_;
   std::size_t begin_ = 0, end_ = 0, mask_ = 0;  // of the queue, which goes round the ring
 };

@@ -23,6 +23,7 @@ Calendar::Calendar(double busy, double service_time) {
 
 void Calendar::open_up_to(double tick) {
   unopened_ = tick;
+  near_ = tick / ticks_per_time_ * (1 + 0x1p-50);  // the margin is for rounding
   // Past 2^52 ticks cannot be told apart, and everything goes to the heap.
   beyond_ = earlier(tick + static_cast<double>(buckets_.size()), 0x1p52);
 }
@@ -50,8 +51,16 @@ void Calendar::rebuild_heap() {
 void Calendar::file() {
   const double scale = ticks_per_time_;
   const std::size_t mask = buckets_.size() - 1;
+  const double beyond = beyond_;
+  in_wheel_ += unfiled_count_;
   for (const Entry& entry : std::span(unfiled_).first(std::exchange(unfiled_count_, 0))) {
-    Bucket& bucket = buckets_[static_cast<std::int64_t>(entry.time * scale) & mask];
+    const double tick = entry.time * scale;
+    if (tick >= beyond) [[unlikely]] {
+      --in_wheel_;
+      push_heap(entry.time, entry.server);
+      continue;
+    }
+    Bucket& bucket = buckets_[static_cast<std::int64_t>(tick) & mask];
     const std::uint32_t count = bucket.count++;
     if (count % kChunk == 0) grow(bucket);
     chunks_[bucket.last][count % kChunk] = entry;

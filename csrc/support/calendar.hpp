@@ -34,22 +34,21 @@ class Calendar {
   Calendar(double busy, double service_time);
 
   [[nodiscard]] std::size_t size() const {
-    return in_wheel_ + heap_.size() + (due_.size() - kPreview - 1 - cursor_);
+    return in_wheel_ + unfiled_count_ + heap_.size() + (due_.size() - kPreview - 1 - cursor_);
   }
 
   [[gnu::always_inline]] void push(double time, std::uint32_t server) {
-    const double tick = time * ticks_per_time_;
-    if (tick < unopened_ || tick >= beyond_) [[unlikely]] {
+    if (time <= near_) [[unlikely]] {
       push_heap(time, server);
       return;
     }
     // Filed in bulk: a store whose address comes late holds up the loads behind it.
-    unfiled_[unfiled_count_].time = time;
-    unfiled_[unfiled_count_].server = server;
-    if (++unfiled_count_ == unfiled_.size()) [[unlikely]] {
+    const std::uint64_t count = unfiled_count_++;
+    unfiled_[count].time = time;
+    unfiled_[count].server = server;
+    if (count + 1 == unfiled_.size()) [[unlikely]] {
       file();
     }
-    ++in_wheel_;
   }
 
   // The time of the first entry if that is at most `limit`; otherwise some later time.
@@ -117,6 +116,14 @@ class Calendar {
   void open_up_to(double tick);
   void sort_due(double tick);
 
+  Bucket& bucket_at(double tick) {
+    return buckets_[static_cast<std::int64_t>(tick) & (buckets_.size() - 1)];
+  }
+  void fetch(std::uint32_t chunk) const {
+    if (chunk == kNone) return;
+    for (std::size_t i = 0; i < kChunk; i += 64 / sizeof(Entry)) prefetch(&chunks_[chunk][i]);
+  }
+
   // Opens buckets until one has a current entry, but none that starts after `limit`.
   template <class Current>
   [[gnu::noinline]] void turn_wheel(double limit, Current current) {
@@ -125,18 +132,19 @@ class Calendar {
       rebuild_heap();
     }
     if (buckets_.empty()) return;
+    file();
     const double last = earlier(limit, heap_time_) * ticks_per_time_;
     while (unopened_ <= last) {
       if (in_wheel_ == 0) {
         if (last < kInfinity) open_up_to(std::floor(last) + 1);
         return;
       }
-      file();
       const double tick = unopened_;
       open_up_to(tick + 1);
-      Bucket& bucket = buckets_[static_cast<std::int64_t>(tick) & (buckets_.size() - 1)];
+      Bucket& bucket = bucket_at(tick);
       if (bucket.count == 0) continue;
       collect(bucket, current);
+      fetch(bucket_at(tick + 1).last);
       if (collected_ == 0) continue;
       sort_due(tick);
       return;
@@ -150,6 +158,7 @@ class Calendar {
     Entry* kept = unsorted_.data();
     std::uint32_t filled = (bucket.count - 1) % kChunk + 1;
     for (std::uint32_t chunk = bucket.last; chunk != kNone; chunk = earlier_chunk_[chunk]) {
+      fetch(earlier_chunk_[chunk]);
       for (const Entry& entry : std::span(chunks_[chunk]).first(filled)) {
         *kept = entry;
         kept += static_cast<int>(current(entry));
@@ -164,11 +173,12 @@ class Calendar {
 
   double ticks_per_time_ = 0;
   double unopened_ = 0, beyond_ = 0;  // the wheel holds the ticks in [unopened_, beyond_)
+  double near_ = kInfinity;           // no later time has an earlier tick
   std::vector<Bucket> buckets_;       // a power of two of them, or none for a small system
   Buffer<Chunk> chunks_;
   std::vector<std::uint32_t> earlier_chunk_, spare_chunks_;
   std::uint64_t in_wheel_ = 0;
-  std::array<Entry, 128> unfiled_{};  // in the wheel, but not yet in their buckets
+  std::array<Entry, 128> unfiled_{};  // for the wheel, or too far for it
   std::uint64_t unfiled_count_ = 0;
 
   // The open bucket, sorted, and then end marks. A used place before them can take an entry again.

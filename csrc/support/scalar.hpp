@@ -31,6 +31,13 @@ inline void prefetch(const void* address) {
   __asm__ volatile("");
 }
 
+// For an element of an array whose elements may lie across two cache lines.
+template <class T>
+void prefetch_whole(const T& element) {
+  prefetch(&element);
+  if constexpr (64 % sizeof(T) != 0) prefetch(reinterpret_cast<const char*>(&element + 1) - 1);
+}
+
 // A whole number below `bound`, from a uniform variate in (0, 1).
 inline std::uint32_t scale_to(double uniform, std::uint32_t bound) {
   return static_cast<std::uint32_t>(uniform * bound);

@@ -60,3 +60,15 @@ def test_a_job_log_changes_no_bit(case, servers, sizes):
     general = rq.simulate(system, horizon=horizon, record=["jobs", "servers"], **options)
     run = rq.Simulation(system, record=["servers"], **options).run_until(horizon / 2)
     assert sums(pickle.loads(pickle.dumps(run)).run_until(horizon).result()) == sums(general)
+
+
+@pytest.mark.parametrize("load", [0.9, 4])
+@pytest.mark.parametrize("case", ["hedge", "late cancelling", "shared pairs", "LAS pairs"])
+def test_jobs_are_followed_out_alike(case, load):
+    """Arrivals go on after the horizon, until the measured jobs have left or too many pile up."""
+    system = rq.System(servers=500, load=load, service=rq.Pareto(1.5, 0.3), **CASES[case])
+    sprint, general = (
+        rq.simulate(system, horizon=5, seed=1, warmup=0, record=record)
+        for record in (["servers"], ["servers", "jobs"])
+    )
+    assert (sums(sprint), sprint.warnings) == (sums(general), general.warnings)

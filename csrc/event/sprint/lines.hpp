@@ -68,7 +68,7 @@ class LineSteps : public Steps<Servers, kUses> {
     replica.state = other.state = State::kGone;
     --server.length;
     this->count_served(replica.slot, batch, response, first_start - replica.arrival);
-    this->release(r & ~1U);
+    this->release(r & ~1U, replica.slot);
     start_next(track, server, t);
   }
 
@@ -82,7 +82,7 @@ class LineSteps : public Steps<Servers, kUses> {
     const std::uint16_t width = kPair ? 2 : live_.width();
     const std::uint16_t due = kPair ? 1 : hedging.attempts - 1;
     const std::uint32_t first = live_.acquire_reserved();
-    live_.job_at(first) = {
+    (kPair ? track.pair_job(first) : live_.job_at(first)) = {
         .id = id, .replicas = width, .present = 1, .attempt = 1, .due = due, .sent = 1};
     for (std::size_t k = 0; k < width; ++k) {
       Replica& replica = track.pool[first + k];
@@ -90,11 +90,54 @@ class LineSteps : public Steps<Servers, kUses> {
       replica.time = size[k * kStride];
       replica.state = State::kAbsent;
     }
-    hedges_.set({t + hedging.delay, ticket_of(id, 0), first}, this->is_open());
-    send_hedged(track, kPair ? first : shortest(track, first), t);
+    const double latest_end = send_hedged(track, kPair ? first : shortest(track, first), t);
+    const double time = t + hedging.delay;
+    // Cancelling only brings the end nearer. The margin is for rounding.
+    const bool done_first = latest_end * (1 + 0x1p-26) < time;
+    const Timer timer{select(done_first, kInfinity, time), ticket_of(id, 0), first};
+    kPair ? hedges_.enqueue(timer) : hedges_.set(timer, this->is_open());
   }
 
-  template <bool kPair>
+  [[gnu::always_inline]] void hedge_pair(const Track<Servers>& track, double t) {
+    const Timer timer = hedges_.dequeue();
+    const std::uint32_t far = hedges_.upcoming(8);
+    prefetch_whole(track.pair_job(far));
+    prefetch(&track.pool[far]);
+    prefetch_whole(track.servers[track.pool[hedges_.upcoming(4) + 1].server]);
+    Job& job = track.pair_job(timer.holder);
+    const bool decided = Base::may(kCancelling) && job.outcome != Job::kOpen;
+    if (ticket_of(job.id, 0) != timer.ticket || decided) [[unlikely]] {
+      return;
+    }
+    job.present = job.attempt = job.sent = 2;
+    job.due = 0;
+    const Replica& replica = track.pool[timer.holder + 1];
+    Batch& batch = track.batches[replica.slot];
+    batch.replicas += 1;
+    batch.presence -= t - replica.arrival;
+    send_hedged(track, timer.holder + 1, t);
+  }
+
+  [[gnu::always_inline]] void end_hedged_pair(const Track<Servers>& track, double t,
+                                              std::uint32_t s) {
+    Server& server = track.servers[s];
+    const std::uint32_t r = server.serving;
+    Replica& replica = track.pool[r];
+    Batch& batch = track.batches[replica.slot];
+    const double response = t - replica.arrival;
+    double first_start = replica.time;
+    batch.presence += response;
+    batch.useful += t - first_start;
+    if (track.pool[r ^ 1].state != State::kAbsent) {
+      first_start = earlier(first_start, cancel_hedged(track, r ^ 1, t, batch));
+    }
+    replica.state = State::kGone;
+    --server.length;
+    this->count_served(replica.slot, batch, response, first_start - replica.arrival);
+    close(track.pair_job(r), r & ~1U, replica.slot);
+    start_next(track, server, t);
+  }
+
   [[gnu::always_inline]] void hedge(const Track<Servers>& track, double t) {
     const Hedging& hedging = model_->hedging;
     const Timer timer = hedges_.first();
@@ -105,23 +148,18 @@ class LineSteps : public Steps<Servers, kUses> {
     if (open) [[likely]] {
       Batch& batch = track.batches[track.pool[first].slot];
       do {
-        const std::uint32_t r =
-            kPair ? first + 1 : shortest(track, first + job.sent * hedging.group);
+        const std::uint32_t r = shortest(track, first + job.sent * hedging.group);
         job.attempt = ++job.sent;
         ++job.present;
         --job.due;
         batch.replicas += 1;
         batch.presence -= t - arrival;
         send_hedged(track, r, t);
-      } while (!kPair && !hedging.stagger && job.due > 0);
+      } while (!hedging.stagger && job.due > 0);
     }
-    hedges_.pop(this->is_open(), [&]() __attribute__((always_inline)) {
-      if constexpr (!kPair) return this->prefetch_tries(hedges_);
-      prefetch(&live_.job_at(hedges_.upcoming(12)));
-      prefetch(&track.pool[hedges_.upcoming(12)]);
-      prefetch(&track.servers[track.pool[hedges_.upcoming(6) + 1].server]);
-    });
-    if (!kPair && open && job.due > 0) {
+    hedges_.pop(this->is_open(),
+                [&]() __attribute__((always_inline)) { this->prefetch_tries(hedges_); });
+    if (open && job.due > 0) {
       const double next = later(arrival + job.attempt * hedging.delay, t);
       hedges_.set({next, timer.ticket, first}, this->is_open());
     }
@@ -139,10 +177,10 @@ class LineSteps : public Steps<Servers, kUses> {
     const double response = t - replica.arrival;
     batch.presence += response;
     replica.state = State::kGone;
-    server.free = select(--server.length == 0, t, server.free);
+    --server.length;
     if (kDelays && job.outcome != Job::kOpen) {
       batch.wasted += t - replica.time;
-      if (--job.present == 0) close(job, first);
+      if (--job.present == 0) close(job, first, replica.slot);
       return start_next(track, server, t);
     }
     batch.useful += t - replica.time;
@@ -163,9 +201,35 @@ class LineSteps : public Steps<Servers, kUses> {
       for (; others != 0; others = kPair ? 0 : others & (others - 1)) {
         cancel_hedged(track, kPair ? r ^ 1 : first + std::countr_zero(others), t, batch);
       }
-      close(job, first);
+      close(job, first, replica.slot);
     }
     start_next(track, server, t);
+  }
+
+  // Follows the links that coming events will follow, a level deeper for each nearer one.
+  template <bool kPair>
+  [[gnu::always_inline]] void prefetch_ahead(const Track<Servers>& track) const {
+    constexpr bool kHedged = Base::may(kHedges);
+    const auto ending = [&](std::uint32_t ahead) {
+      return track.or_zero(track.servers[calendar_.upcoming(ahead)].serving);
+    };
+    prefetch(&track.servers[calendar_.upcoming(9)]);
+    const std::uint32_t far = ending(6);
+    prefetch(&track.pool[far]);
+    track.prefetch_replica(track.servers[calendar_.upcoming(6)].head);
+    if constexpr (kPair) {
+      if (kHedged) prefetch(&track.pair_job(far));
+      prefetch_whole(track.servers[track.pool[ending(3) ^ 1].server]);
+      if (!this->prefetches_far_) return;
+      const Replica& other = track.pool[ending(1) ^ 1];
+      track.prefetch_replica(other.previous);
+      track.prefetch_replica(track.servers[other.server].head);
+    } else {
+      const std::uint32_t r = ending(3), first = r - track.pool[r].position;
+      prefetch(&track.pool[first]);
+      prefetch(&track.pool[first + live_.width() - 1]);
+      prefetch(&live_.job_at(first));
+    }
   }
 
  private:
@@ -192,6 +256,7 @@ class LineSteps : public Steps<Servers, kUses> {
     if (r == kNone) {
       server.serving = kNone;
       server.next = kInfinity;
+      if (!Servers::kForeseen) server.free = t;
       return;
     }
     Replica& replica = track.pool[r];
@@ -206,35 +271,39 @@ class LineSteps : public Steps<Servers, kUses> {
            });
   }
 
-  [[gnu::always_inline]] void send_hedged(const Track<Servers>& track, std::uint32_t r, double t) {
+  // Returns when the replica will end if nothing is cancelled.
+  [[gnu::always_inline]] double send_hedged(const Track<Servers>& track, std::uint32_t r,
+                                            double t) {
     const double size = track.pool[r].time;
     Server& server = track.servers[track.pool[r].server];
     track.book(server, t);
-    server.free = later(server.free, t) + size;
+    const double free = server.free = later(server.free, t) + size;
     line_up(track, server, r, t, size);
+    return free;
   }
 
-  [[gnu::always_inline]] void cancel_hedged(const Track<Servers>& track, std::uint32_t r, double t,
-                                            Batch& batch) {
+  // Returns when the replica started, or else `t`.
+  [[gnu::always_inline]] double cancel_hedged(const Track<Servers>& track, std::uint32_t r,
+                                              double t, Batch& batch) {
     Replica& replica = track.pool[r];
     Server& server = track.servers[replica.server];
     batch.presence += t - replica.arrival;
     track.book(server, t);
     --server.length;
-    if (replica.state == State::kServing) {
+    if (std::exchange(replica.state, State::kGone) == State::kServing) {
       batch.wasted += t - replica.time;
-      server.free = select(server.length == 0, t, server.free - (server.next - t));
+      server.free -= server.next - t;
       start_next(track, server, t);
-    } else {
-      server.free -= replica.time;
-      unlink(server, track.pool, r);
+      return replica.time;
     }
-    replica.state = State::kGone;
+    server.free -= replica.time;
+    unlink(server, track.pool, r);
+    return t;
   }
 
-  [[gnu::always_inline]] void close(Job& job, std::uint32_t first) {
+  [[gnu::always_inline]] void close(Job& job, std::uint32_t first, Ledger::Slot slot) {
     job.id = kClosed;
-    this->release(first);
+    this->release(first, slot);
   }
 };
 

@@ -23,7 +23,7 @@ class SharingSteps : public Steps<RankedServers, kUses> {
                                     double response) {
     this->count_served(replica.slot, batch, response, 0);
     replica.state = State::kGone;
-    this->release(first);
+    this->release(first, replica.slot);
   }
 
   // Processor sharing
@@ -53,6 +53,7 @@ class SharingSteps : public Steps<RankedServers, kUses> {
     Replica& replica = track.pool[r];
     const std::uint32_t others = server.length;
     server.group_size() = server.length = others + 1;
+    double least = size;
     if (others == 0) {
       server.level = 0;
       server.rising = true;
@@ -65,10 +66,11 @@ class SharingSteps : public Steps<RankedServers, kUses> {
       server.level += (t - server.begun) / others;
       replica.order = server.joined++;
       replica.key = server.level + size;
+      least = earlier(replica.key, track.pool[server.tail].key);
       server.tail = PairingHeaps(track.pool).insert(server.tail, r);
     }
     server.begun = t;
-    aim(server, s, t, track.pool[server.tail].key);
+    aim(server, s, t, least);
   }
 
   // Takes a replica out of a server whose level is up to date. False if none is left.
@@ -122,6 +124,28 @@ class SharingSteps : public Steps<RankedServers, kUses> {
         aim(across, other.server, t, track.pool[across.tail].key);
     }
     close(replica, kPair ? r & ~1U : r, batch, response);
+  }
+
+  // Follows the links that coming events will follow, a level deeper for each nearer one.
+  template <bool kPair>
+  [[gnu::always_inline]] void prefetch_ahead(const Track<RankedServers>& track) const {
+    const auto ending = [&](std::uint32_t ahead) {
+      return track.or_zero(track.servers[calendar_.upcoming(ahead)].tail);
+    };
+    prefetch(&track.servers[calendar_.upcoming(8)]);
+    const std::uint32_t far = ending(5);
+    const std::uint32_t mid = ending(3);
+    prefetch(&track.pool[kPair ? far & ~1U : far]);
+    prefetch(&track.pool[kPair ? far | 1 : far].child);
+    track.prefetch_replica(track.pool[mid].child);
+    if constexpr (kPair) {
+      prefetch(&track.pool[far | 1]);
+      prefetch(&track.servers[track.pool[mid ^ 1].server]);
+      track.prefetch_replica(track.pool[mid ^ 1].child);
+      const std::uint32_t near = ending(1);
+      track.prefetch_replica(track.servers[track.pool[near ^ 1].server].tail);
+      track.prefetch_replica(track.pool[track.or_zero(track.pool[near].child)].next);
+    }
   }
 
   // Least attained service

@@ -27,15 +27,20 @@ class Sprint : public StepsOf<Servers, kUses> {
  protected:
   using Base::calendar_, Base::hedges_, Base::live_, Base::model_;
 
+  // Whether run_block() is the quicker way to follow jobs out. It may take arrivals that no longer
+  // matter, which a user's rule would notice.
+  [[nodiscard]] bool sprints_out() const { return sprints_ && !model_->calls_user(); }
+
   std::int64_t run_block(const Goal& goal, std::int64_t quota) {
-    if (!sprints_ || this->closed) return Base::run_block(goal, quota);
+    if (!sprints_) return Base::run_block(goal, quota);
     const int jobs = this->jobs_within(goal);
     if (live_.room() + std::uint64_t{live_.width()} * jobs > this->options_->most_live) {
       return Base::run_block(goal, quota);
     }
     live_.reserve(jobs);
     if constexpr (kHedged) {
-      if (live_.width() > 2) return sprint<ShortestQueue>(jobs, quota);
+      if (live_.width() > 2 || !hedges_.in_order()) return sprint<ShortestQueue>(jobs, quota);
+      hedges_.reserve(jobs, this->is_open());
     }
     if constexpr (kShares) {
       if (model_->calls_user()) return sprint<Called>(jobs, quota);
@@ -85,6 +90,7 @@ class Sprint : public StepsOf<Servers, kUses> {
     constexpr bool kPair = std::is_same_v<R, All>;
     const Track track{&this->servers_[0],
                       live_.replicas.data(),
+                      kHedged ? &live_.job_at(0) : nullptr,
                       &ledger.batch(static_cast<Ledger::Slot>(0)),
                       &ledger.batch(ledger.slot()),
                       this->options_->by_server ? this->server_busy_.data() : nullptr,
@@ -99,7 +105,7 @@ class Sprint : public StepsOf<Servers, kUses> {
     const auto count_arrivals = [&] {
       this->cursor_ = j;
       this->arrivals += j - begin;
-      this->awaited_ += j - begin - dropped;
+      if (!this->closed) this->awaited_ += j - begin - dropped;
       track.batch->arrivals += j - begin;
       track.batch->replicas += (kPair && !kHedged ? 2 : 1) * (j - begin - dropped);
     };
@@ -109,7 +115,7 @@ class Sprint : public StepsOf<Servers, kUses> {
         if (!catch_up<kPair, kLas>(track, t, quota)) break;
         now = t;
         const auto fetch = [&](int row) {
-          prefetch(&track.servers[server[j + row * kStride + kLookahead / 2]]);
+          prefetch_whole(track.servers[server[j + row * kStride + kLookahead / 2]]);
         };
         const auto fetch_root = [&](int cell) {
           track.prefetch_replica(track.servers[server[cell]].tail);
@@ -200,12 +206,14 @@ class Sprint : public StepsOf<Servers, kUses> {
       if (calendar_.alone_by(limit) && (!kDelays || calendar_.first_due() < delay)) {
         const double t = now = calendar_.first_due();
         const std::uint32_t s = calendar_.pop_alone();
-        kLas ? this->prefetch_events() : prefetch_ahead<kPair>(track);
+        kLas ? this->prefetch_events() : this->template prefetch_ahead<kPair>(track);
         if (track.servers[s].next != t) continue;
         if constexpr (kLas) {
           this->end_least_served(track, t, s);
         } else if constexpr (kShares) {
           this->template end_shared<kPair>(track, t, s);
+        } else if constexpr (kHedged && kPair && !kDelays) {
+          this->end_hedged_pair(track, t, s);
         } else if constexpr (kHedged) {
           this->template end_hedged<kPair>(track, t, s);
         } else {
@@ -217,7 +225,8 @@ class Sprint : public StepsOf<Servers, kUses> {
         now = delay;
         if (!this->end_delay_alone()) this->settle();
       } else if (kHedged && timer <= time) {
-        if constexpr (kHedged) this->template hedge<kPair>(track, now = timer);
+        now = timer;
+        if constexpr (kHedged) kPair ? this->hedge_pair(track, timer) : this->hedge(track, timer);
       } else {
         return true;
       }
@@ -233,31 +242,6 @@ class Sprint : public StepsOf<Servers, kUses> {
       this->settle();
     }
     return event <= limit;
-  }
-
-  template <bool kPair>
-  [[gnu::always_inline]] void prefetch_ahead(const Track& track) const {
-    const auto ending = [&](std::uint32_t ahead) {
-      const auto& server = track.servers[calendar_.upcoming(ahead)];
-      return Track::or_zero(kShares ? server.tail : server.serving);
-    };
-    prefetch(&track.servers[calendar_.upcoming(9)]);
-    const std::uint32_t far = ending(6);
-    prefetch(&track.pool[far]);
-    if (kShares && kPair) prefetch(&track.pool[far ^ 1]);
-    if (!kShares) track.prefetch_replica(track.servers[calendar_.upcoming(6)].head);
-    if (kHedged && !kPair) {
-      const std::uint32_t r = ending(3), first = r - track.pool[r].position;
-      prefetch(&track.pool[first]);
-      prefetch(&track.pool[first + live_.width() - 1]);
-      prefetch(&live_.job_at(first));
-    }
-    if (kHedged && kPair) prefetch(&live_.job_at(far));
-    if (kPair) prefetch(&track.servers[track.pool[ending(3) ^ 1].server]);
-    if (!kPair || !this->prefetches_far_) return;
-    const auto& other = track.pool[ending(1) ^ 1];
-    track.prefetch_replica(other.previous);
-    track.prefetch_replica(kShares ? other.next : track.servers[other.server].head);
   }
 
   const bool sprints_;

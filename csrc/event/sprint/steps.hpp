@@ -13,6 +13,7 @@ struct Track {
 
   Server* servers;
   Replica* pool;
+  Job* jobs;  // or null
   Batch* batches;
   Batch* batch;         // the present one
   double* server_busy;  // or null
@@ -34,6 +35,8 @@ struct Track {
     batch->area += booking.area;
     if (server_busy) server_busy[&server - servers] += booking.busy;
   }
+
+  [[nodiscard, gnu::always_inline]] Job& pair_job(std::uint32_t r) const { return jobs[r / 2]; }
 
   // kNone stands for replica 0; see Service::prefetch_replica.
   [[gnu::always_inline]] void prefetch_replica(std::uint32_t r) const {
@@ -58,8 +61,8 @@ class Steps : public Instants<Servers, kUses> {
   }
 
   // Gives a job's room back.
-  [[gnu::always_inline]] void release(std::uint32_t first) {
-    --this->awaited_;
+  [[gnu::always_inline]] void release(std::uint32_t first, Ledger::Slot slot) {
+    this->awaited_ -= static_cast<int>(slot != Ledger::kLate);
     this->live_.release(first);
   }
 };
