@@ -149,9 +149,7 @@ void register_run(py::module_& module) {
             run.set_gaps(to_law(gaps), slotted);
           },
           py::arg("gaps"), py::arg("slotted"))
-      .def(
-          "use_threads", [](Run& run, int threads) { run.use_threads(threads); },
-          py::arg("threads"))
+      .def("use_threads", &Run::use_threads, py::arg("threads"), py::arg("turn_jobs"))
       .def_property_readonly("pipelined", &Run::pipelined)
       .def_property_readonly("now", &Run::horizon)
       .def_property_readonly("arrivals", &Run::arrivals)

@@ -13,9 +13,6 @@ namespace replicaq {
 
 namespace {
 
-// A run of fewer jobs would spend more on its pipeline than it gains.
-constexpr std::uint64_t kFewestForThreads = 1 << 18;
-
 class Deadline {
  public:
   explicit Deadline(double seconds) : seconds_(seconds) {}
@@ -89,7 +86,7 @@ Status Run::advance(double time, std::uint64_t jobs, double seconds) {
   const bool shares = threads_ > 1 && Pipeline::fits(engine_->source());
   Status status = Status::kPaused;
   do {
-    const bool helped = shares && engine_->arrivals >= kFewestForThreads && !engine_->exhausted();
+    const bool helped = shares && engine_->arrivals > turn_jobs_ / 2 && !engine_->exhausted();
     status = helped ? take_turns(time, jobs, seconds - deadline.elapsed()) : step(time, jobs);
   } while (status == Status::kPaused && !deadline.passed());
   return status;

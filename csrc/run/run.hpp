@@ -19,16 +19,13 @@ struct Setup {
 
 class Run {
  public:
-  // Milliseconds of work: far more than it takes to start a thread, or than is drawn ahead.
-  static constexpr std::uint64_t kTurnJobs = 1 << 19;
-
   Run(std::shared_ptr<const Setup> setup, const StreamKey& key);
   Run(const Run& other);
   ~Run();
 
-  // Lets advance() use up to so many threads, which changes no result. Once it has, the run is
-  // pipelined, and can neither be saved nor have its gaps set.
-  void use_threads(int threads, std::uint64_t turn_jobs = kTurnJobs) {
+  // Lets advance() use up to so many threads, which changes no result. They join after half a turn,
+  // and from then on the run is pipelined, and can neither be saved nor have its gaps set.
+  void use_threads(int threads, std::uint64_t turn_jobs) {
     threads_ = threads;
     turn_jobs_ = turn_jobs;
   }
@@ -79,7 +76,7 @@ class Run {
   double mean_workers_;
   int threads_ = 1;
   std::unique_ptr<Pipeline> pipeline_;
-  std::uint64_t turn_jobs_ = kTurnJobs;
+  std::uint64_t turn_jobs_ = 0;
   HelpChooser chooser_;
   Turn turn_;
   Sampling sampling_;

@@ -43,16 +43,16 @@ std::vector<double> sums(const std::shared_ptr<Setup>& setup, int threads) {
   constexpr std::uint64_t kTurnJobs = 5000;
   Run first(setup, {});
   first.use_threads(threads, kTurnJobs);
-  advance(first, 400'001);
+  advance(first, 100'001);
   Run run(first);
-  run.use_threads(1);
-  advance(run, 400'500);
+  run.use_threads(1, kTurnJobs);
+  advance(run, 100'500);
   run.use_threads(threads, kTurnJobs);
-  advance(run, 450'000);
-  run.use_threads(1);
-  advance(run, 500'000);
-  run.use_threads(threads);
-  advance(run, 600'000);
+  advance(run, 150'000);
+  run.use_threads(1, kTurnJobs);
+  advance(run, 260'000);
+  run.use_threads(threads, 100 * kTurnJobs);
+  advance(run, 320'000);
   while (!run.finish(100, 1)) {
   }
   if (run.pipelined() != (threads > 1)) std::abort();

@@ -1,4 +1,4 @@
-"""What must hold of any system, on drawn ones of 1 to 30,000 servers.
+"""What must hold of any system, on drawn ones of 1 to 100,000 servers.
 
 For a longer search, name a range of seeds: `REPLICAQ_SEEDS=1000:5000 pytest tests/whole_systems`.
 """
@@ -13,7 +13,7 @@ import pytest
 import replicaq as rq
 from replicaq._figures.result import DISTRIBUTIONS, ESTIMATES
 from replicaq._model.policy import Policy
-from replicaq._simulation import limits
+from replicaq._simulation import limits, runner
 from replicaq._simulation.lattice import atoms
 from whole_systems.drawing import FEATURES, draw
 
@@ -118,6 +118,19 @@ def test_a_run_agrees_with_its_records_steps_engines_and_units(seed):
         if min(case.system.service.sf(0), slowdown.sf(0)) < 1 or 0 in sizes:
             actual["wasted_work"] = expected["wasted_work"]
         assert actual == alike(expected)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_threads_change_no_bit(seed, monkeypatch):
+    """Turns are short here, so that threads join a short run, and come and go."""
+    case = draw(f"threads {seed}", UNITS[seed % len(UNITS)], most_servers=100_000)
+    print(case)
+    monkeypatch.setattr(runner, "_TURN_JOBS", case.jobs // 16)
+    alone, helped = (run(case, threads=threads) for threads in (1, 2 + seed // 2 % 2))
+    np.testing.assert_equal(means(helped), means(alone))
+    np.testing.assert_equal(helped.jobs, alone.jobs)
+    for name in DISTRIBUTIONS:
+        np.testing.assert_equal(*(getattr(each, name).quantile(0.9) for each in (helped, alone)))
 
 
 @pytest.mark.parametrize("seed", SEEDS[::4])

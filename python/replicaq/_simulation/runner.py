@@ -25,6 +25,8 @@ from .tally import TICK, Tally, flow_of, peek, take_tally
 SLICE = 0.02  # seconds, so that Ctrl-C is seen
 _QUICK_SERVERS = 10**6
 _LONG_JOBS = 10**5
+# Milliseconds of work: far more than it takes to start a thread, or than is drawn ahead.
+_TURN_JOBS = 1 << 19
 NO_LIMIT = 2**64 - 1
 _Item = TypeVar("_Item")
 _Made = TypeVar("_Made")
@@ -70,7 +72,7 @@ class Runner:
 
     def start(self, index: int) -> _core.Run:
         run, clock = self._new_run(index), self._plan.clock
-        run.use_threads(self._threads_each)
+        run.use_threads(self._threads_each, _TURN_JOBS)
         return cast("_core.Run", ClockedRun(run, clock)) if clock.differs else run
 
     def _new_run(self, index: int) -> _core.Run:
