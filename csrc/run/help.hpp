@@ -10,21 +10,32 @@
 
 namespace replicaq {
 
+// Work is counted in whole turns, and a cost is the seconds that one takes.
 class HelpChooser {
  public:
   [[nodiscard]] bool helped() const { return help_leads_ != trial_; }
 
-  // Ends a turn, which took so many seconds a job.
-  void report(double cost) {
-    (helped() ? with_ : without_).add(cost);
-    const double ratio = with_.cost / without_.cost;
-    if ((ratio < 1) != help_leads_) {
-      help_leads_ = !help_leads_;
+  // Whether the turn is over, with so much done in so many seconds. The first is half a turn, and
+  // one that falls well behind the other way is cut short.
+  [[nodiscard]] bool ends(double done, double seconds) const {
+    const double rival = (helped() ? without_ : with_).cost;
+    if (rival == 0) return done >= 0.5;
+    return done >= 1 || (done > 0 && seconds > (done + kMostLost) * rival);
+  }
+
+  void report(double done, double seconds) {
+    (helped() ? with_ : without_).add(seconds / done);
+    const bool help_pays = with_.cost < kWorthACore * without_.cost;
+    const double best = earlier(with_.cost, without_.cost);
+    const double lost = best > 0 ? earlier(seconds / best - done, kLongestRest / kThrift) : 0;
+    if (help_pays != help_leads_) {
+      help_leads_ = help_pays;
       // Help that has just failed is soon tried again, as a new thread may be better placed.
-      left_ = rest_ = help_leads_ ? kFirstRest : 1;
+      left_ = rest_ = help_pays ? kFirstRest : later(1, 4 * lost);
     } else if (trial_) {
-      const double loss = later(ratio, 1 / ratio) - 1;
-      left_ = rest_ = earlier(3 * rest_, std::clamp(kThrift * loss, kLongRest, kLongestRest));
+      // One thread's speed is steady, but that of help changes with every move of a thread.
+      const double thrift = help_pays ? kThrift : kThrift / 4;
+      left_ = rest_ = earlier(later(2 * rest_, 4 * lost), thrift * later(lost, kMostLost));
     } else {
       --left_;
     }
@@ -32,10 +43,11 @@ class HelpChooser {
   }
 
  private:
+  static constexpr double kMostLost = 0.15, kWorthACore = 0.95;
   // The slower way rests between its trials, for ever more turns, until they waste about
   // 1 / kThrift of the time.
   static constexpr double kThrift = 200;
-  static constexpr double kFirstRest = 9, kLongRest = 32, kLongestRest = 512;
+  static constexpr double kFirstRest = 16, kLongestRest = 512;
 
   struct Record {
     // One slow turn may only have been interrupted.
@@ -43,12 +55,12 @@ class HelpChooser {
       cost = earlier(latest, next);
       latest = next;
     }
-    double cost = kInfinity, latest = kInfinity;
+    double cost = 0, latest = kInfinity;  // a way that is untried looks best
   };
   Record with_, without_;
-  bool help_leads_ = true, trial_ = false;
-  // A run's first turns are slow, as it touches its memory for the first time.
-  double rest_ = kFirstRest, left_ = 4;
+  bool help_leads_ = true, trial_ = true;
+  // The first turn is slow, as it touches memory for the first time, so it is soon timed again.
+  double rest_ = 0.5, left_ = 0;
 };
 
 }  // namespace replicaq

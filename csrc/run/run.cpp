@@ -86,8 +86,8 @@ Status Run::advance(double time, std::uint64_t jobs, double seconds) {
   const bool shares = threads_ > 1 && Pipeline::fits(engine_->source());
   Status status = Status::kPaused;
   do {
-    const bool helped = shares && engine_->arrivals > turn_jobs_ / 2 && !engine_->exhausted();
-    status = helped ? take_turns(time, jobs, seconds - deadline.elapsed()) : step(time, jobs);
+    const bool timed = shares && !engine_->exhausted();
+    status = timed ? take_turns(time, jobs, seconds - deadline.elapsed()) : step(time, jobs);
   } while (status == Status::kPaused && !deadline.passed());
   return status;
 }
@@ -109,13 +109,12 @@ void Run::flush() {
 
 // Goes on for as long as the chooser keeps its mind.
 Status Run::take_turns(double time, std::uint64_t jobs, double seconds) {
-  if (!pipeline_) {
+  const bool helped = chooser_.helped();
+  if (helped && !pipeline_) {
     pipeline_ = std::make_unique<Pipeline>(*engine_);
     engine_->pipeline = pipeline_.get();
-    turn_.first_job = engine_->arrivals;
   }
   const Deadline deadline(seconds);
-  const bool helped = chooser_.helped();
   Status status = Status::kPaused;
   double turn_start = -turn_.seconds;
   const auto goes_on = [&] {
@@ -124,9 +123,9 @@ Status Run::take_turns(double time, std::uint64_t jobs, double seconds) {
       return false;
     }
     const double elapsed = deadline.elapsed();
-    const std::uint64_t done = engine_->arrivals - turn_.first_job;
-    if (done >= turn_jobs_) {
-      chooser_.report((elapsed - turn_start) / static_cast<double>(done));
+    const double done = static_cast<double>(engine_->arrivals - turn_.first_job) / turn_jobs_;
+    if (chooser_.ends(done, elapsed - turn_start)) {
+      chooser_.report(done, elapsed - turn_start);
       turn_.first_job = engine_->arrivals;
       turn_start = elapsed;
       if (chooser_.helped() != helped) return false;

@@ -1,6 +1,7 @@
 // One replication: drives an engine, and stops it for batches, samples and snapshots.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <vector>
@@ -27,7 +28,7 @@ class Run {
   // and from then on the run is pipelined, and can neither be saved nor have its gaps set.
   void use_threads(int threads, std::uint64_t turn_jobs) {
     threads_ = threads;
-    turn_jobs_ = turn_jobs;
+    turn_jobs_ = static_cast<double>(std::max<std::uint64_t>(turn_jobs, 1));
   }
   [[nodiscard]] bool pipelined() const { return pipeline_ != nullptr; }
   void set_gaps(Law gaps, bool slotted);
@@ -76,7 +77,7 @@ class Run {
   double mean_workers_;
   int threads_ = 1;
   std::unique_ptr<Pipeline> pipeline_;
-  std::uint64_t turn_jobs_ = 0;
+  double turn_jobs_ = 1;
   HelpChooser chooser_;
   Turn turn_;
   Sampling sampling_;

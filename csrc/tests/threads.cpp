@@ -1,4 +1,6 @@
 // Whole runs on one, two and three threads, for ThreadSanitizer. Their bits must agree.
+#include <algorithm>
+#include <array>
 #include <cstdio>
 #include <cstdlib>
 
@@ -64,20 +66,27 @@ std::vector<double> sums(const std::shared_ptr<Setup>& setup, int threads) {
   return all;
 }
 
-// The quicker way gets most of the turns, also after the other has been, and one interrupted turn
-// in ten does not mislead.
+// The time of so many turns, over that of the quicker way. One turn in ten is interrupted.
+double time_of(HelpChooser& chooser, int turns, double help_cost) {
+  constexpr double kStep = 1.0 / 64;
+  double total = 0, work = 0;
+  for (int turn = 0; work < turns; ++turn) {
+    const double cost = chooser.helped() ? help_cost : 1, pause = turn % 10 == 9 ? 2 : 0;
+    double done = kStep;
+    while (!chooser.ends(done, pause + done * cost)) done += kStep;
+    chooser.report(done, pause + done * cost);
+    total += done * cost;
+    work += done;
+  }
+  return total / work / std::min(help_cost, 1.0);
+}
+
+// A run keeps to the quicker way, also after the other has been, and a short one loses little.
 bool follows_the_quicker() {
   HelpChooser chooser;
-  for (const bool help_pays : {true, false, true, false}) {
-    int chosen = 0;
-    for (int turn = 0; turn < 2000; ++turn) {
-      const bool right = chooser.helped() == help_pays;
-      chosen += right;
-      chooser.report((right ? 1 : 1.5) * (turn % 10 == 9 ? 3 : 1));
-    }
-    if (chosen < 1850) return false;
-  }
-  return true;
+  if (time_of(chooser, 10, 5) > 1.1) return false;
+  return std::ranges::all_of(std::array{0.6, 1.5, 0.6, 5.0},
+                             [&](double cost) { return time_of(chooser, 2000, cost) < 1.05; });
 }
 
 }  // namespace
