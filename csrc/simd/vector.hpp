@@ -104,7 +104,7 @@ REPLICAQ_INLINE Real every_other(Real a, Real b) {
 REPLICAQ_INLINE void transpose(Real (&rows)[kWidth]) {
   for (int step = 1; step < kWidth; step *= 2) {
     Real dealt[kWidth];
-    for (int k = 0; k < kWidth / 2; ++k) {
+    for (std::int64_t k = 0; k < kWidth / 2; ++k) {
       dealt[k] = every_other<0>(rows[2 * k], rows[2 * k + 1]);
       dealt[kWidth / 2 + k] = every_other<1>(rows[2 * k], rows[2 * k + 1]);
     }
