@@ -236,7 +236,11 @@ void WorkloadEngine::measure(const Measurement& measurement) {
   for (int j = begin; !response_counts && ledger.measuring() && j < end; ++j) {
     ledger.add_bins(ledger.slot(), response_bins[j], waiting_bins[j]);
   }
-  if (!census_full_) note(sampled_, measurement, next_sample, options_->sampled_servers);
+  // Most blocks come long before the next sample. The margin is for rounding.
+  const double latest =
+      (outcome.arrival[end - 1] + std::ranges::max(sums_.slowest)) * (1 + 0x1p-40);
+  if (census_full_ || (outcome.plain && latest < next_sample)) return;
+  note(sampled_, measurement, next_sample, options_->sampled_servers);
   // Only an overloaded run gets here, and its memory must not grow with the horizon.
   if (sampled_.size() > (1U << 20) + std::size_t{16} * options_->sampled_servers) {
     census_full_ = true;
@@ -247,15 +251,20 @@ void WorkloadEngine::measure(const Measurement& measurement) {
 // Tells the census of the replicas at the first servers that outlast `time`.
 void WorkloadEngine::note(Census& census, const Measurement& measurement, double time,
                           std::uint32_t servers) const {
+  const Outcome& outcome = measurement.outcome;
   const bool few = servers <= model_->servers / 32;
   const auto outlasting = few ? kernels().outlasting_at_few : kernels().outlasting;
-  const Outcome& outcome = measurement.outcome;
+  // Plain replicas leave together, so one list of jobs does for all.
+  const bool alike = outcome.plain && servers == model_->servers;
   std::array<int, kBlock> jobs;
+  int found = 0;
   for (std::size_t i = 0; i < static_cast<std::size_t>(outcome.width); ++i) {
     const double* leave = outcome.plain ? outcome.done : outcome.leave + i * outcome.stride;
     const std::uint32_t* server = measurement.server + i * outcome.stride;
-    const int found =
-        outlasting(leave, server, measurement.begin, measurement.end, time, servers, jobs.data());
+    if (i == 0 || !alike) {
+      found =
+          outlasting(leave, server, measurement.begin, measurement.end, time, servers, jobs.data());
+    }
     for (const int j : std::span(jobs).first(found)) census.note(server[j], leave[j]);
   }
 }
