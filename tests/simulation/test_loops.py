@@ -72,3 +72,15 @@ def test_jobs_are_followed_out_alike(case, load):
         for record in (["servers"], ["servers", "jobs"])
     )
     assert (sums(sprint), sprint.warnings) == (sums(general), general.warnings)
+
+
+@pytest.mark.parametrize("case", ["hedge", "two hedges", "late cancelling"])
+def test_a_replica_that_hangs_costs_no_later_job_its_hedge(case):
+    """Cancelling a vast size leaves its server's workload with a vast rounding error."""
+    hanging = rq.Discrete([0.2, 0.4, 1e18], [0.49, 0.49, 0.02])
+    system = rq.System(servers=300, arrival_rate=500, service=hanging, **CASES[case])
+    sprint, general = (
+        rq.Simulation(system, seed=1, warmup=0, record=record).run_until(10)
+        for record in ([], ["jobs"])
+    )
+    np.testing.assert_array_equal(sprint.queue_length, general.queue_length)

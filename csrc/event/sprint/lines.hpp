@@ -90,11 +90,11 @@ class LineSteps : public Steps<Servers, kUses> {
       replica.time = size[k * kStride];
       replica.state = State::kAbsent;
     }
-    const double latest_end = send_hedged(track, kPair ? first : shortest(track, first), t);
+    const std::uint32_t r = kPair ? first : shortest(track, first);
     const double time = t + hedging.delay;
-    // Cancelling only brings the end nearer. The margin is for rounding.
-    const bool done_first = latest_end * (1 + 0x1p-26) < time;
-    const Timer timer{select(done_first, kInfinity, time), ticket_of(id, 0), first};
+    const Timer timer{select(ends_before(track, r, t, time), kInfinity, time), ticket_of(id, 0),
+                      first};
+    send_hedged(track, r, t);
     kPair ? hedges_.enqueue(timer) : hedges_.set(timer, this->is_open());
   }
 
@@ -271,15 +271,22 @@ class LineSteps : public Steps<Servers, kUses> {
            });
   }
 
-  // Returns when the replica will end if nothing is cancelled.
-  [[gnu::always_inline]] double send_hedged(const Track<Servers>& track, std::uint32_t r,
-                                            double t) {
+  // Whether a replica sent at `t` is sure to end before `time`; cancelling only brings that nearer.
+  // The workload would tell of longer lines, but not exactly once a vast size has been cancelled.
+  [[nodiscard, gnu::always_inline]] static bool ends_before(const Track<Servers>& track,
+                                                            std::uint32_t r, double t,
+                                                            double time) {
+    const Server& server = track.servers[track.pool[r].server];
+    const double start = select(server.length == 0, t, server.next);
+    return (server.length <= 1) & (start + track.pool[r].time < time);
+  }
+
+  [[gnu::always_inline]] void send_hedged(const Track<Servers>& track, std::uint32_t r, double t) {
     const double size = track.pool[r].time;
     Server& server = track.servers[track.pool[r].server];
     track.book(server, t);
-    const double free = server.free = later(server.free, t) + size;
+    server.free = later(server.free, t) + size;
     line_up(track, server, r, t, size);
-    return free;
   }
 
   // Returns when the replica started, or else `t`.
