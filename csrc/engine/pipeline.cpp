@@ -90,8 +90,8 @@ void Pipeline::run(int threads, const std::function<bool()>& step) {
     }
   };
   try {
-    for (int i = 1; i < std::min(threads, help_ == Help::kDrawing ? 2 : kMostThreads); ++i) {
-      if (help_ != Help::kDrawing) workers_[i].counts.reserve();
+    for (int i = 1; i < std::min(threads, measures() ? kMostThreads : 2); ++i) {
+      if (measures()) workers_[i].counts.reserve();
       try {
         helpers[i] = std::thread(help_as, i);
       } catch (const std::system_error&) {
@@ -147,7 +147,7 @@ void Pipeline::exchange(Buffer<double>& start, Buffer<double>& done) {
 }
 
 void Pipeline::catch_up() {
-  if (help_ == Help::kNone || help_ == Help::kDrawing) return;
+  if (!measures()) return;
   for (;;) {
     const std::uint64_t seen = stages_.progress();
     if (stages_.passed(Stage::kMeasure) == stages_.passed(Stage::kServe)) break;
@@ -222,7 +222,7 @@ bool Pipeline::serve(int thread, const std::function<bool()>& step) {
 
 bool Pipeline::measure(int thread, bool any) {
   const std::uint64_t chunk = stages_.passed(Stage::kMeasure);
-  if (help_ == Help::kDrawing || chunk == stages_.passed(Stage::kServe)) return false;
+  if (!measures() || chunk == stages_.passed(Stage::kServe)) return false;
   if (!(any || place(chunk).drawer == thread) || !stages_.claim(Stage::kMeasure, chunk)) {
     return false;
   }
@@ -253,11 +253,10 @@ void Pipeline::give_back_block() {
   source_->block.jobs = current_->block.jobs;  // so that the engine is still at its end
   current_ = nullptr;
   const std::uint64_t chunk = stages_.passed(Stage::kServe);
-  const Help help = help_;
   stages_.pass(Stage::kServe, chunk);
-  if (help == Help::kNone || help == Help::kDrawing) stages_.pass(Stage::kMeasure, chunk);
+  if (!measures()) stages_.pass(Stage::kMeasure, chunk);
   // Waking costs the engine time, so a helper that is far ahead sleeps on.
-  if (help == Help::kRelay || stock() <= most_ahead_ / 2) stages_.wake();
+  if (help_ == Help::kRelay || stock() <= most_ahead_ / 2) stages_.wake();
 }
 
 void Pipeline::await_chunk() {

@@ -36,6 +36,10 @@ class Pipeline {
   // The rest is for the engine.
 
   [[nodiscard]] Help help() const { return help_; }
+  // Whether measuring is a stage of its own, and so put_off() may be called.
+  [[nodiscard]] bool measures() const {
+    return help_ == Help::kDrawingAndMeasuring || help_ == Help::kRelay;
+  }
   // Asked at the end of a block. If so, the step must return without beginning another.
   bool changes_hands();
   // In place of Source::refill().

@@ -94,10 +94,7 @@ class Timers {
   [[nodiscard]] bool heap_leads() const {
     return !heap_.empty() && (begin_ == end_ || at(begin_) > heap_.front());
   }
-  [[gnu::always_inline]] void find_first() {
-    next_time_ = begin_ < end_ ? at(begin_).time : kInfinity;
-    if (!heap_.empty()) next_time_ = earlier(next_time_, heap_.front().time);
-  }
+  [[gnu::always_inline]] void find_first() { next_time_ = first().time; }
   [[gnu::noinline]] void push_heap(const Timer timer) {
     heap_.push_back(timer);
     std::push_heap(heap_.begin(), heap_.end(), std::greater<>());

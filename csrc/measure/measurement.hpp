@@ -16,6 +16,10 @@ struct Measurement {
     *this = next;
     begin = first;
   }
+  // When the jobs' i-th replicas leave.
+  [[nodiscard]] const double* leaves(std::size_t i) const {
+    return outcome.plain ? outcome.done : outcome.leave + i * outcome.stride;
+  }
 
   Outcome outcome{};
   const std::uint32_t* server = nullptr;  // in rows, as the outcome's

@@ -13,7 +13,7 @@ namespace replicaq {
 // Work is counted in whole turns, and a cost is the seconds that one takes.
 class HelpChooser {
  public:
-  [[nodiscard]] bool helped() const { return help_leads_ != trial_; }
+  [[nodiscard]] bool helped() const { return help_leads_ != on_trial(); }
 
   // Whether the turn is over, with so much done in so many seconds. The first is half a turn, and
   // one that falls well behind the other way is cut short.
@@ -32,17 +32,19 @@ class HelpChooser {
       help_leads_ = help_pays;
       // Help that has just failed is soon tried again, as a new thread may be better placed.
       left_ = rest_ = help_pays ? kFirstRest : later(1, 4 * lost);
-    } else if (trial_) {
+    } else if (on_trial()) {
       // One thread's speed is steady, but that of help changes with every move of a thread.
       const double thrift = help_pays ? kThrift : kThrift / 4;
       left_ = rest_ = earlier(later(2 * rest_, 4 * lost), thrift * later(lost, kMostLost));
     } else {
       --left_;
     }
-    trial_ = left_ <= 0;
   }
 
  private:
+  // Whether the slower way has this turn, as its rest is over.
+  [[nodiscard]] bool on_trial() const { return left_ <= 0; }
+
   static constexpr double kMostLost = 0.15, kWorthACore = 0.95;
   // The slower way rests between its trials, for ever more turns, until they waste about
   // 1 / kThrift of the time.
@@ -58,7 +60,7 @@ class HelpChooser {
     double cost = 0, latest = kInfinity;  // a way that is untried looks best
   };
   Record with_, without_;
-  bool help_leads_ = true, trial_ = true;
+  bool help_leads_ = true;
   // The first turn is slow, as it touches memory for the first time, so it is soon timed again.
   double rest_ = 0.5, left_ = 0;
 };

@@ -50,7 +50,6 @@ void Calendar::rebuild_heap() {
 
 void Calendar::file() {
   const double scale = ticks_per_time_;
-  const std::size_t mask = buckets_.size() - 1;
   const double beyond = beyond_;
   in_wheel_ += unfiled_count_;
   for (const Entry& entry : std::span(unfiled_).first(std::exchange(unfiled_count_, 0))) {
@@ -60,7 +59,7 @@ void Calendar::file() {
       push_heap(entry.time, entry.server);
       continue;
     }
-    Bucket& bucket = buckets_[static_cast<std::int64_t>(tick) & mask];
+    Bucket& bucket = bucket_at(tick);
     const std::uint32_t count = bucket.count++;
     if (count % kChunk == 0) grow(bucket);
     chunks_[bucket.last][count % kChunk] = entry;

@@ -212,15 +212,15 @@ void WorkloadEngine::account(int begin, int end, const Goal& goal) {
     measurement.waiting_counts = epoch->waiting.table();
   }
   // Other outcomes leave their replicas' leaving times to the kernel, and those are needed now.
-  const bool put_off = pipeline && pipeline->help() >= Help::kDrawingAndMeasuring && plain_ &&
-                       measurement.response_counts;
+  const bool put_off = pipeline && pipeline->measures() && plain_ && measurement.response_counts;
   put_off ? pipeline->put_off(measurement) : measure(measurement);
   jobs_in_sums_ += end - begin;
   if (options_->stepped) note(stepped_, measurement, goal.next_inspection, model_->servers);
   if (!flow_counter.rows.empty()) {
     flow_counter.add_jobs({&done_[begin], &done_[end]});
     for (int i = 0; i < width_; ++i) {
-      flow_counter.add_replicas({&block.arrival[begin], &block.arrival[end]}, leaves(i) + begin);
+      flow_counter.add_replicas({&block.arrival[begin], &block.arrival[end]},
+                                measurement.leaves(i) + begin);
     }
   }
   itemize(begin, end);
@@ -259,7 +259,7 @@ void WorkloadEngine::note(Census& census, const Measurement& measurement, double
   std::array<int, kBlock> jobs;
   int found = 0;
   for (std::size_t i = 0; i < static_cast<std::size_t>(outcome.width); ++i) {
-    const double* leave = outcome.plain ? outcome.done : outcome.leave + i * outcome.stride;
+    const double* leave = measurement.leaves(i);
     const std::uint32_t* server = measurement.server + i * outcome.stride;
     if (i == 0 || !alike) {
       found =
@@ -275,7 +275,7 @@ void WorkloadEngine::itemize(int begin, int end) {
   const std::size_t cells = std::size_t{1} * width_ * block.stride;
   const auto type_of = [&](int j) { return block.type.empty() ? 0 : block.type[j]; };
   const bool awaits_snapshot = records.snapshots < options_->snapshot_times.size();
-  // A copy makes the loops below quicker than calling leaves() in them.
+  // A copy makes the loops below quicker than calling Measurement::leaves() in them.
   if (plain_ && (options_->by_server || awaits_snapshot)) {
     for (std::size_t row = 0; row < cells; row += block.stride) {
       std::copy_n(&done_[begin], end - begin, &leave_[row + begin]);

@@ -52,10 +52,6 @@ class WorkloadEngine final : public Engine {
     area += (next - start) * ((next + start) / 2 - now);
     return free;
   }
-  // When the jobs' i-th replicas leave.
-  [[nodiscard]] const double* leaves(std::size_t i) const {
-    return plain_ ? done_.data() : &leave_[i * source_.block.stride];
-  }
   void read_workloads(std::span<double> workload) const;
   void add_initial_jobs(const Goal& goal);
   Status run_out(const Goal& goal);

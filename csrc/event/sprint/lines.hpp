@@ -198,8 +198,8 @@ class LineSteps : public Steps<Servers, kUses> {
       --job.present;
       this->delays_.set(this->timer(t + this->cancellation_.delay, first), this->is_live());
     } else {
-      for (; others != 0; others = kPair ? 0 : others & (others - 1)) {
-        cancel_hedged(track, kPair ? r ^ 1 : first + std::countr_zero(others), t, batch);
+      for (; others != 0; others &= others - 1) {
+        cancel_hedged(track, first + std::countr_zero(others), t, batch);
       }
       close(job, first, replica.slot);
     }
