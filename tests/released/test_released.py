@@ -1,4 +1,4 @@
-"""The two promises: programs and stored files of release 0.1.0 go on working."""
+"""The two promises: programs and stored files of every release go on working."""
 
 import copy
 import json
@@ -11,53 +11,69 @@ import numpy as np
 import pytest
 
 import replicaq as rq
-from released import cases
+from released import RELEASES
 
 pytestmark = pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")
 
-FOLDER = Path(__file__).parent / "0.1.0"
-CASES = cases.cases()
+FOLDER = Path(__file__).parent
+CASES = {release: cases.cases() for release, cases in RELEASES.items()}
+every_release = pytest.mark.parametrize("release", RELEASES)
+every_case = pytest.mark.parametrize(
+    ("release", "name"), [(each, name) for each in CASES for name in CASES[each]]
+)
 
 
 @pytest.fixture(scope="module")
-def files(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(FOLDER / "files.tar.xz") as archive:
-        for entry in archive:
-            (folder / entry.name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / entry.name).write_bytes(archive.extractfile(entry).read())
-    return folder
+def unpacked(tmp_path_factory):
+    """For each release, the folder of its files, and the numbers that it gave."""
+    found = {}
+    for release in RELEASES:
+        folder = tmp_path_factory.mktemp("released")
+        with tarfile.open(FOLDER / release / "files.tar.xz") as archive:
+            for entry in archive:
+                (folder / entry.name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / entry.name).write_bytes(archive.extractfile(entry).read())
+        found[release] = folder, json.loads((folder / "numbers.json").read_text())
+    return found
 
 
-@pytest.fixture(scope="module")
-def numbers(files):
-    return json.loads((files / "numbers.json").read_text())
+@pytest.fixture
+def files(release, unpacked):
+    return unpacked[release][0]
+
+
+@pytest.fixture
+def numbers(release, unpacked):
+    return unpacked[release][1]
 
 
 def assert_same(actual, expected, name=""):
     np.testing.assert_allclose(actual, expected, rtol=1e-9, atol=1e-11, err_msg=name)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_seeded_runs_keep_their_numbers(name, numbers):
-    system, options = copy.deepcopy(CASES[name])
+@every_case
+def test_seeded_runs_keep_their_numbers(release, name, numbers):
+    cases = RELEASES[release]
+    system, options = copy.deepcopy(CASES[release][name])
     timed = rq.simulate(system, horizon=cases.HORIZON, **options)
     assert_same(cases.figures(timed), numbers[name]["end"])
-    system, options = copy.deepcopy(CASES[name])
+    system, options = copy.deepcopy(CASES[release][name])
     counted = rq.simulate(system, jobs=600, replications=3, threads=1, **options)
     assert_same(cases.figures(counted), numbers[name]["counted"])
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_results_load(name, files, numbers):
+@every_case
+def test_results_load(release, name, files, numbers):
+    cases = RELEASES[release]
     result = rq.load(files / f"{name}.npz")
     assert_same(cases.figures(result), numbers[name]["pause"])
-    assert result.system == CASES[name][0] or name.startswith("custom")
+    assert result.system == CASES[release][name][0] or name.startswith(("custom", "rule"))
     assert "response time" in repr(result)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_checkpoints_keep_their_state_figures_and_future(name, files, numbers):
+@every_case
+def test_checkpoints_keep_their_state_figures_and_future(release, name, files, numbers):
+    cases = RELEASES[release]
     stored = (files / f"{name}.pickle").read_bytes()
     for checkpoint in (stored, pickle.dumps(pickle.loads(stored))):
         run = pickle.loads(checkpoint)
@@ -67,16 +83,19 @@ def test_checkpoints_keep_their_state_figures_and_future(name, files, numbers):
         assert_same(cases.figures(run.result()), numbers[name]["end"])
 
 
-def test_the_store_resumes_without_computing(files, numbers, tmp_path):
+@every_release
+def test_the_store_resumes_without_computing(release, files, numbers, tmp_path):
+    cases = RELEASES[release]
     shutil.copytree(files / "store", tmp_path / "store")
     for name, swept in cases.sweeps(tmp_path / "store"):
         assert (swept.computed, swept.reused) == (0, 1), name
         assert_same(cases.figures(swept.results[0]), numbers[name]["stored"], name)
 
 
-def test_names_parameters_and_flags_remain():
-    now = cases.interface()
-    for line in (FOLDER / "interface.txt").read_text().splitlines():
+@every_release
+def test_names_parameters_and_flags_remain(release):
+    now = RELEASES[release].interface()
+    for line in (FOLDER / release / "interface.txt").read_text().splitlines():
         name, _, listed = line.partition("\t")
         then = listed.split(" | ") if listed else []
         assert name in now

@@ -1,4 +1,4 @@
-"""How 0.1.0/ was written, by the build of that release: `python -m released.write` in tests/.
+"""How each folder was written, by the build of its release: `python -m released.write` in tests/.
 
 A released fixture is never written again. A later release gets a folder of its own.
 """
@@ -11,10 +11,11 @@ import warnings
 from pathlib import Path
 
 import replicaq as rq
-from released import cases
+from released import RELEASES
 
 
 def write(folder, files):
+    cases = RELEASES[folder.name]
     numbers = {}
     for name, (system, options) in cases.cases().items():
         run = rq.Simulation(system, **options).run_until(cases.PAUSE)
