@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from . import _checks, theory
 from ._figures.estimates import Estimate
 from ._model.system import System
-from ._simulation.stability import counted_limit
+from ._model.work import counted_limit
 from .theory._solver import limited_to
 
 _PROVEN = "stability limit"
@@ -25,11 +25,6 @@ class Limit(NamedTuple):
     high: float
     name: str
     dashes: Any = "--"
-
-    @property
-    def proven(self) -> bool:
-        """Whether every lower load is stable, at this number of servers."""
-        return self.name == _PROVEN
 
 
 def given(limit: object) -> Limit:
@@ -64,7 +59,3 @@ def _known(system: System, quickly: bool) -> Limit | None:
             most, most, most, "upper bound on the stability limit", (0, (6, 2, 1, 2, 1, 2))
         )
     return Limit(load, load, load, "stability limit as N → ∞", ":")
-
-
-def rate_per_load(system: System) -> float:
-    return system._total_speed / system._mean_size

@@ -15,7 +15,7 @@ from replicaq import theory
 from replicaq._model import system as system_module
 from replicaq._model.arguments import argument
 from replicaq._model.policy import Dispatch, Policy
-from replicaq._simulation import cautions
+from replicaq._simulation import run_length
 from replicaq._simulation.request import make_plan
 
 value = dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -103,11 +103,11 @@ def test_cautions_assume_nothing(novel):
 
     known = rq.System(servers=4, load=0.3, policy=rq.Redundancy(2))
     overload, tail = {"load": 2, "replicas": "identical"}, {"service": rq.Pareto(3, 1)}
-    assert cautions.surely_overloaded(plan(known, **overload))
-    assert not cautions.surely_overloaded(plan(novel, **overload))
+    assert plan(known, **overload).work.overloaded_by_one_size
+    assert not plan(novel, **overload).work.overloaded_by_one_size
     # A race between two replicas tames this tail.
-    assert not cautions.heavy_tail(plan(known, **tail))
-    assert cautions.heavy_tail(plan(novel, **tail)) or novel.discipline == "ps"
+    assert not run_length.heavy_tail(plan(known, **tail))
+    assert run_length.heavy_tail(plan(novel, **tail)) or novel.discipline == "ps"
 
 
 def test_a_subclass_that_dispatches_alike_is_answered_alike():

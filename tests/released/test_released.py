@@ -88,8 +88,17 @@ def test_the_store_resumes_without_computing(release, files, numbers, tmp_path):
     cases = RELEASES[release]
     shutil.copytree(files / "store", tmp_path / "store")
     for name, swept in cases.sweeps(tmp_path / "store"):
+        if name == "precise":
+            # Runs to a precision now stop by other rules.
+            assert (swept.computed, swept.reused) == (1, 0)
+            continue
         assert (swept.computed, swept.reused) == (0, 1), name
-        assert_same(cases.figures(swept.results[0]), numbers[name]["stored"], name)
+        expected = numbers[name]["stored"]
+        if name == "one-overloaded":
+            # Its release took it for stationary. The numbers stay, and are diagnosed afresh.
+            assert "overloaded at server 0" in swept.results[0].warnings[0]
+            expected = [*expected[:3], False, *expected[4:]]
+        assert_same(cases.figures(swept.results[0]), expected, name)
 
 
 @every_release

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import replicaq as rq
-from replicaq._simulation import cautions, limits
+from replicaq._simulation import limits, run_length
 from replicaq._simulation.request import make_plan
 
 # It runs well for about a thousand service times, and sustains only load 1/3.
@@ -125,7 +125,7 @@ def test_a_run_in_which_no_job_is_done_ends():
 @pytest.mark.parametrize(("load", "overloaded"), [(0.83, False), (0.84, True)])
 def test_pauses_count_against_the_servers(load, overloaded):
     plan = make_plan(TEN.replace(load=load, pauses=rq.Pauses(10, 2)))
-    assert cautions.surely_overloaded(plan) == overloaded
+    assert plan.work.overloaded_by_one_size == overloaded
 
 
 HEAVY_PAUSES = rq.Pauses(100, rq.Pareto(3, 1))
@@ -147,7 +147,7 @@ HEAVY_PAUSES = rq.Pauses(100, rq.Pareto(3, 1))
     ids=str,
 )
 def test_heavy_tails(changes, named):
-    assert cautions.heavy_tail(make_plan(TEN.replace(**changes))).partition("=")[0] == named
+    assert run_length.heavy_tail(make_plan(TEN.replace(**changes))).partition("=")[0] == named
 
 
 def test_a_run_waits_for_rare_pauses():

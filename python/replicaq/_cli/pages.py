@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import inspect
 import re
 import shutil
@@ -9,6 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import click
 
+from .._errors import warn
 from .._figures.wrapping import pieces, wrap
 from .._model.system import ARGUMENTS
 
@@ -81,6 +83,13 @@ def _options(ctx: click.Context) -> Iterable[str]:
 
 class Command(click.Command):
     """A command whose help is such a page."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for option, count in collections.Counter(given).items():
+            if count > 1 and not option.multiple:
+                warn(f"{option.opts[0]} is given {count} times, and only the last one counts.")
+        return super().parse_args(ctx, args)
 
     def sections(self, ctx: click.Context) -> list[str]:
         return list(_options(ctx))

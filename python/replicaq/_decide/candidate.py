@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from .._figures.targets import Target
 from .._simulation import stopping
+from .._simulation.diagnosis import why_unsteady
 from .._simulation.reading import CONGESTION, Reading
 from .._statistics.columns import ARRIVALS, RESPONSE, SERVED
 from .pairing import Observation, observe, paired_noise
@@ -72,6 +73,7 @@ class Candidate:
         self.borrowed: dict[Target, Excess] = {}
         self.settled = self.stationary = False
         self.collapsed = False  # in a fresh run
+        self._out_of_reach = False
         self._congestion, self._jobs = math.inf, 0.0
 
     @property
@@ -82,11 +84,16 @@ class Candidate:
         assert self.trial is not None
         targets = self.goal.targets
         self.observed = {target: observe(reading, target) for target in targets}
-        self.stationary = not reading.course.trouble and not self.trial.is_overloaded
+        self.stationary = not reading.course.trouble and self.trial.fault is None
         self.settled = self._replays or all(stopping.is_settled(reading, each) for each in targets)
         self.settled &= not any(math.isnan(each.value) for each in self.observed.values())
-        if self.trial.ending == "capped" and self.stationary:
-            self.settled = True
+        if self.trial.ending == "capped":
+            self.settled |= self.stationary
+        if not self._replays and (self.settled or self.trial.ending):
+            # A run does not wait for a clock that it cannot reach, but it has not settled either.
+            self.stationary &= why_unsteady(reading) is None
+            self._out_of_reach = self.settled and not self.stationary
+            self.settled &= self.stationary
         self._jobs = reading.total[ARRIVALS]
         self._congestion = reading.total[RESPONSE] / (reading.total[SERVED] or math.nan)
 
@@ -111,7 +118,13 @@ class Candidate:
     @property
     def is_hopeless(self) -> bool:
         trial = self.trial
-        if trial is None or trial.is_overloaded or self.collapsed:
+        if (
+            trial is None
+            or trial.fault
+            or trial.is_ruled_out
+            or self.collapsed
+            or self._out_of_reach
+        ):
             return True
         spent = bool(trial.ending) or trial.length >= _PATIENCE * self._first_length
         return spent and not self.stationary and not self.settled

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Hashable, Mapping
@@ -11,14 +12,13 @@ import numpy as np
 
 from .. import _checks, _machine
 from .._checks import Floats, shown
-from .._errors import NotStationaryWarning, ReplicaqWarning, warn
+from .._figures.diagnosis import Cause, Finding, State, raise_warnings
 from .._figures.result import Result
 from .._figures.targets import Target, check_target
 from .._model.system import System
 from .._simulation import limits, stopping
 from .._simulation.reading import Reading
 from .._simulation.summary import result_of
-from .._simulation.verdict import PREFIX, about_sizes
 from .comparison import Comparison
 from .losers import slow_losers
 from .pairing import Observation, observe, paired_noise
@@ -77,44 +77,56 @@ def compare(
 
     results = dict(zip(trials, map(result_of, readings), strict=True))
     notes = [
-        f"{label}: {text}"
-        for label, reading in zip(trials, readings, strict=True)
-        for text in warnings_for(reading, results[label], [targeted])
+        finding._replace(text=f"{label}: {finding.text}")
+        for label, result in results.items()
+        for finding in findings_for(result, [targeted])
     ]
-    steady = np.array([not trial.is_overloaded for trial in trials.values()])
-    notes += [
-        f"{list(trials)[index]}: It is clearly worse than the best, but too noisy to tell by how "
-        f"much to a precision of {planner.precision:g}; to wait for that, give a larger horizon or "
-        "jobs as the cap."
-        for index in losers
-    ]
+    for index in losers:
+        text = (
+            f"{list(trials)[index]}: It is clearly worse than the best, but too noisy to tell by "
+            f"how much to a precision of {planner.precision:g}; to wait for that, give a larger "
+            "horizon or jobs as the cap."
+        )
+        notes.append(Finding(Cause.IMPRECISE, text))
     awaited = _awaited(list(trials.values()), losers)
     error = _error(observed, noise, awaited)
-    if options.get("trace") is None and planner.precision < error and awaited.sum() > 1:
+    if not planner.replays and planner.precision < error and awaited.sum() > 1:
         known = f"the differences known to {error:.2g} of the best value, not {planner.precision:g}"
         known = known if error < math.inf else "a difference still unbounded"
-        notes.append(
-            f"The runs reached their cap with {known}; give a larger horizon or jobs as the cap."
-        )
-    for text in notes:
-        warn(text, NotStationaryWarning if PREFIX in text else ReplicaqWarning)
-    return Comparison(
+        text = f"The runs reached their cap with {known}; give a larger horizon or jobs as the cap."
+        notes.append(Finding(Cause.IMPRECISE, text))
+    overloaded = [each._diagnosis.state is State.OVERLOADED for each in results.values()]
+    ruled_out = [trial.is_ruled_out for trial in trials.values()]
+    comparison = Comparison(
         results=results,
         target=targeted.name,
         seed=planner.seed,
-        warnings=tuple(notes),
+        warnings=(),
         _noise=noise,
         _blur=np.array([each.measure.blur for each in observed]),
-        _steady=steady,
+        _steady=~(np.array(ruled_out) | overloaded),
         _losers=tuple(losers),
     )
+    tied = comparison._tied
+    if any(systems[label] != systems[tied[0]] for label in tied):
+        text = (
+            f"{' and '.join(map(str, tied))} tie: their {targeted.label} differs by rounding at "
+            "most, so what sets them apart has no effect on it here."
+        )
+        notes.append(Finding(Cause.SLIP, text))
+    raise_warnings(notes)
+    return dataclasses.replace(comparison, warnings=tuple(each.text for each in notes))
 
 
-def warnings_for(reading: Reading, result: Result, targets: list[Target]) -> list[str]:
-    """Those of a run's warnings that bear on the targets."""
-    beside = [] if any(each.level is None for each in targets) else about_sizes(reading)
-    scarce = [why for each in targets if result.stationary and (why := each.scarcity(result))]
-    return [*(text for text in result.warnings if text not in beside), *scarce]
+def findings_for(result: Result, targets: list[Target]) -> list[Finding]:
+    """Those of a run's findings that bear on the targets, and those about scarce quantiles."""
+    findings = list(result._diagnosis.findings)
+    if all(each.level is not None for each in targets):
+        findings = [each for each in findings if each.cause is not Cause.HEAVY_TAIL]
+    if result.stationary:
+        scarce = (each.scarcity(result) for each in targets)
+        findings += [Finding(Cause.IMPRECISE, text) for text in scarce if text]
+    return findings
 
 
 def _check_systems(systems: Mapping[Hashable, System]) -> None:
@@ -146,8 +158,8 @@ def _race(
     length = max(trial.first_length for trial in trials)
     latest: dict[Trial, Reading] = {}
     while True:
-        latest |= workers.lengthen({trial: length for trial in trials if not trial.is_overloaded})
-        steady = [trial for trial in trials if not trial.is_overloaded]
+        latest |= workers.lengthen({trial: length for trial in trials if not trial.is_ruled_out})
+        steady = [trial for trial in trials if not trial.is_ruled_out]
         over = not steady or any(trial.ending for trial in steady)
         unsettled = [trial for trial in steady if not stopping.is_settled(latest[trial], target)]
         if not over and unsettled == steady:
@@ -158,7 +170,7 @@ def _race(
         observed = [observe(reading, target) for reading in ordered]
         noise = np.zeros((len(trials), len(trials)))
         for i, j in itertools.combinations(range(len(trials)), 2):
-            known = not (trials[i].is_overloaded or trials[j].is_overloaded)
+            known = not (trials[i].is_ruled_out or trials[j].is_ruled_out)
             noise[i, j] = noise[j, i] = paired_noise(observed[i], observed[j]) if known else np.nan
         losers = slow_losers(trials, ordered, noise, target, planner.precision)
         awaited = _awaited(trials, losers)
@@ -175,7 +187,7 @@ def _race(
 
 def _awaited(trials: list[Trial], losers: list[int]) -> Any:
     """Whether each must reach the precision."""
-    return np.array([not (each.is_overloaded or i in losers) for i, each in enumerate(trials)])
+    return np.array([not (each.is_ruled_out or i in losers) for i, each in enumerate(trials)])
 
 
 def _with_one_warmup(trials: list[Trial], latest: dict[Trial, Reading]) -> dict[Trial, Reading]:

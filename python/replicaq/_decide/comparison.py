@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from .._checks import Floats, shown, suggestion
 from .._figures import tables
+from .._figures.diagnosis import State
 from .._figures.estimates import Estimate, Interval
 from .._figures.result import Result
 from .._figures.targets import Target, check_target
 from .._statistics.intervals import simultaneous_widening
+from .slips import is_tie
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +44,9 @@ class Comparison:
     warnings: tuple[str, ...]
     _noise: Floats  # the half-width of each difference
     _blur: Floats  # what the histogram's bins add for each system
-    _steady: NDArray[np.bool_]  # not overloaded
+    _steady: NDArray[
+        np.bool_
+    ]  # whether each may be the best: it is not overloaded or at a standstill
     _losers: tuple[int, ...] = ()  # the places of those shown worse by their own intervals
 
     @property
@@ -114,7 +118,20 @@ class Comparison:
         def rank(label: Any) -> tuple[bool, bool, float]:
             return not self._steady[self._index(label)], math.isnan(values[label]), values[label]
 
-        return sorted(values, key=rank)
+        ranked = sorted(values, key=rank)
+        # Rounding must not choose among systems that tie, so they keep the order given.
+        first = rank(ranked[0])
+        tied = [
+            each for each in values if rank(each)[0] == first[0] and is_tie(values[each], first[2])
+        ]
+        return tied + [label for label in ranked if label not in tied]
+
+    @property
+    def _tied(self) -> list[Any]:
+        """The labels whose target equals the best, but for rounding."""
+        least = self._values[self.best]
+        steady = (label for label in self.results if self._steady[self._index(label)])
+        return [label for label in steady if is_tie(self._values[label], least)]
 
     def _difference(self, a: Any, b: Any, factor: float) -> Estimate:
         i, j = self._index(a), self._index(b)
@@ -130,6 +147,8 @@ class Comparison:
             )
         # Runs that are alike in every batch are alike within a bin too.
         reach += float(self._blur[i] + self._blur[j]) if gap or reach else 0.0
+        if is_tie(self._values[a], self._values[b]):
+            gap = 0.0
         return Estimate(gap, Interval(gap - reach, gap + reach))
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
@@ -140,30 +159,43 @@ class Comparison:
         rows = [[*heading, "replicas", "wasted", *["lost"] * losses, ""]]
         for label in self._ranked():
             result = self.results[label]
-            steady = self._steady[self._index(label)]
-            gap = tables.cells(self.difference(label, best)) if steady and label != best else []
+            # A replay's numbers are exact, even if it is overloaded.
+            has_value = self._steady[self._index(label)] or bool(result.provenance["trace"])
+            gap = tables.cells(self.difference(label, best)) if has_value and label != best else []
             replicas, wasted, lost = (getattr(result, name).mean for name in _COSTS)
-            note = "best" if label == best else "contender" * (label in contenders)
-            if not result.stationary and result.provenance["trace"] is None:
-                note = f"{note}, not settled".removeprefix(", ") if steady else "overloaded"
             rows.append(
                 [
                     str(label),
-                    *(tables.cells(target.estimate(result)) if steady else ["", ""]),
+                    *(tables.cells(target.estimate(result)) if has_value else ["", ""]),
                     *(gap or ["", ""]),
                     "" if math.isnan(replicas) else f"{replicas:.3f}",
                     "" if math.isnan(wasted) else f"{wasted:.1%}",
                     *[f"{lost:.2%}" if lost >= 1e-4 or not lost else f"{lost:.1e}"] * losses,
-                    note,
+                    self._note(label, contenders),
                 ]
             )
         others = ", ".join(str(label) for label in contenders if label != best)
         verdict = f"{best} has the least {target.label}"
         verdict += f", but the runs cannot tell it from {others}." if others else "."
-        if losses and target.metric != "loss_probability":
+        if len(self._tied) > 1:
+            verdict = (
+                f"{best} ties for the least {target.label}: the runs cannot tell it from {others}."
+            )
+        if not contenders:
+            overloaded = all(each._diagnosis.state is State.OVERLOADED for each in results)
+            verdict = "Every system is overloaded." if overloaded else "No system has settled."
+        elif losses and target.metric != "loss_probability":
             verdict += " Times leave out the jobs that were lost."
         facts = f"{sum(result.arrivals for result in results):,} jobs in all, seed {self.seed}"
-        return rows, [verdict if contenders else "Every system is overloaded.", facts]
+        return rows, [verdict, facts]
+
+    def _note(self, label: Any, contenders: list[Any]) -> str:
+        standing = ""
+        if label in self._tied or (contenders and label == self.best):
+            standing = "best" if len(self._tied) <= 1 else "tie"
+        elif label in contenders:
+            standing = "contender"
+        return ", ".join(filter(None, [standing, self.results[label]._diagnosis.note]))
 
     def __repr__(self) -> str:
         rows, notes = self._table()

@@ -22,7 +22,7 @@ def slow_losers(
 ) -> list[int]:
     """Their places in `trials`. `noise` holds the half-widths of the differences."""
     estimates = [reading.measure(target).estimate for reading in readings]
-    running = [i for i, trial in enumerate(trials) if not trial.is_overloaded]
+    running = [i for i, trial in enumerate(trials) if not trial.is_ruled_out]
     settled = [i for i in running if stopping.is_settled(readings[i], target)]
     if len(running) < 2 or not settled:
         return []

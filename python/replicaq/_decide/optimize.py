@@ -5,20 +5,21 @@ from __future__ import annotations
 import itertools
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from .. import _checks
 from .._checks import shown, suggestion
-from .._errors import ReplicaqWarning, warn
+from .._figures.diagnosis import Cause, Finding, raise_warnings
 from .._figures.targets import EXAMPLES, Target, check_target, find_target
 from .._model.system import System, check_system
 from .._simulation import stopping
 from .._simulation.reading import Reading
 from .._simulation.summary import result_of
-from .._sweep.grid import at_point, changed
+from .._sweep.grid import at_point, changed, describe
+from . import slips
 from .candidate import Candidate, Goal, Luck
-from .compare import warnings_for
+from .compare import findings_for
 from .optimum import Optimum, Tried
 from .planning import Planner
 from .search import Line
@@ -28,6 +29,8 @@ from .workers import Workers
 
 _FIRST_TOLERANCE = 0.06
 _MOST_CONFIRMATIONS = 6
+# Two estimates of one response time may differ by this factor.
+_SAMPLING_SLACK = 1.1
 
 
 def optimize(
@@ -60,8 +63,9 @@ def optimize(
             each run. A `trace` is replayed whole at each point.
 
     Warns:
-        ReplicaqWarning: Nothing is feasible, the answer lies at the edge of a range, or its run
-            needs care.
+        NotStationaryWarning: The answer, or the nearest point, is overloaded or has not settled.
+        ReplicaqWarning: Nothing is feasible, the answer lies at the edge of a range or ties with
+            another, the question may hold a slip, or the answer's run needs care.
     """
     check_system(system)
     if "target" in options:
@@ -78,16 +82,24 @@ def optimize(
         best, fresh, reading = search.run()
 
     feasible = _is_confirmed(best, fresh)
-    notes = _at_edges(axes, best, search.tried, planner) if feasible else [_why_not(best, fresh)]
+    result = result_of(reading)
+    plans = [each.trial.plan for each in search.tried if each.trial is not None]
+    findings = [*slips.about_fixed_load(system, over), *slips.about_units(system, plans)]
+    if feasible:
+        notes = _at_edges(axes, best, search.tried, planner) or _ties(axes, best, search.tried)
+    else:
+        notes = [_why_not(best, fresh, over)]
     if feasible and any(each.collapsed for each in search.tried):
         notes.append(
             "A better point looked stable in the search and collapsed in a fresh run, so the "
             "answer is one that was tried before; max_load finds the load that is safe."
         )
-    result = result_of(reading)
-    notes += warnings_for(reading, result, goal.targets) if not fresh.is_hopeless else []
-    for text in notes:
-        warn(text, ReplicaqWarning)
+    own = [each for each in findings_for(result, goal.targets) if each not in findings]
+    if not feasible and not result.stationary:
+        # The run's reason is why nothing is feasible, so the two make one warning.
+        own[0] = own[0]._replace(text=f"{notes.pop()} {own[0].text}")
+    findings += [Finding(Cause.SLIP, text) for text in notes] + own
+    raise_warnings(findings)
     keys = [axis for key in over for axis in axes if axis.key == key]
     return Optimum(
         values={axis.key: best.values[axis.key] for axis in keys},
@@ -96,7 +108,7 @@ def optimize(
         result=result,
         jobs=workers.jobs,
         seed=planner.seed,
-        warnings=tuple(notes),
+        warnings=tuple(each.text for each in findings),
         _goal=goal,
         _labels={axis.key: axis.label(best.places[axis.key]) for axis in keys},
         _tried=[Tried.of(each, keys, each is best) for each in search.tried],
@@ -259,7 +271,7 @@ def _is_confirmed(best: Candidate, fresh: Candidate) -> bool:
     )
 
 
-def _why_not(best: Candidate, fresh: Candidate) -> str:
+def _why_not(best: Candidate, fresh: Candidate, keys: Collection[str]) -> str:
     assert fresh.trial is not None
     if fresh.trial.is_overloaded:
         return "Nothing is feasible: the best point is overloaded; lower the load, or widen over."
@@ -270,10 +282,33 @@ def _why_not(best: Candidate, fresh: Candidate) -> str:
         )
     target, _ = max(fresh.excesses().items(), key=lambda item: item[1])
     found, limit = fresh.observed[target].value, best.goal.limits[target]
-    return (
+    above = (
         f"Nothing is feasible: the nearest point has a {target.label} of {found:.4g}, above the "
-        f"limit of {limit:g}; loosen the limit, or widen over."
+        f"limit of {limit:g}"
     )
+    # Lost jobs are left out of the response time, which can then be below what the sizes give.
+    least = slips.without_queues(fresh.trial.plan, target)
+    if not limit < least <= _SAMPLING_SLACK * found:
+        return f"{above}; loosen the limit, or widen over."
+    remedy = "more servers or a lower load cannot help; loosen the limit"
+    if any(key.partition(".")[0] in slips.SET_SERVICE_TIME for key in keys):
+        remedy = "loosen the limit, or try values that serve a job sooner"
+    return f"{above}. Its sizes alone give about {least:.3g} with no queue at all, so {remedy}."
+
+
+def _ties(axes: list[Axis], best: Candidate, tried: list[Candidate]) -> list[str]:
+    objective = best.goal.objective
+    if isinstance(objective, str):
+        return []
+    for other in tried:
+        rival = other is not best and other.settled and other.is_feasible
+        if rival and slips.is_tie(other.score, best.score):
+            point = describe({axis.key: axis.label(other.places[axis.key]) for axis in axes})
+            return [
+                f"The answer ties with {point}: their {objective.label} differs by rounding at "
+                "most, so what sets them apart has no effect on it here."
+            ]
+    return []
 
 
 def _at_edges(

@@ -6,8 +6,9 @@ import math
 import threading
 from typing import Any, NamedTuple
 
+from .._figures.diagnosis import Finding, State
 from .._progress import Progress
-from .._simulation import stopping
+from .._simulation import overload, stopping
 from .._simulation.plan import Plan
 from .._simulation.pool import Pool
 from .._simulation.reading import Reading
@@ -15,7 +16,7 @@ from .._simulation.runner import Runner
 from .._simulation.tally import Tally
 from .._sweep.tasks import check_version
 
-State = dict[str, Any]
+Saved = dict[str, Any]
 # Widens intervals, since a run is looked at many times and one wrong look may lose the answer.
 CAUTION = 1.2
 # Just short of a batch's end, which rounding would put on either side of it.
@@ -26,14 +27,14 @@ class Stretch(NamedTuple):
     """One replication, run further."""
 
     tally: Tally
-    state: State | None  # to go on from, if it can
+    state: Saved | None  # to go on from, if it can
     jobs: int  # simulated for it
 
 
 def run_further(
     plan: Plan,
     index: int,
-    state: State | None,
+    state: Saved | None,
     time: float,
     version: str,
     stop: threading.Event | None,
@@ -59,6 +60,7 @@ class Trial:
     Attributes:
         length: So far.
         ending: Why it can go no further, as in a `Tally`; or "".
+        fault: Why it ended with no steady state to be had; or None.
         jobs: Simulated in all.
     """
 
@@ -68,8 +70,8 @@ class Trial:
         self.most = (stopping.cap(plan) - plan.origin) * plan.rate
         self.ending = ""
         self.jobs = 0
-        self.states: list[State | None] = [None] * plan.replications
-        self._watch = stopping.OverloadWatch(plan)
+        self.states: list[Saved | None] = [None] * plan.replications
+        self.fault: Finding | None = None
 
     @property
     def first_length(self) -> float:
@@ -78,8 +80,13 @@ class Trial:
         return self.most if plan.trace is not None else stopping.first_span(plan) * plan.rate
 
     @property
+    def is_ruled_out(self) -> bool:
+        """Whether it has no steady state to set against others. A replay is exact all the same."""
+        return self.ending == "crowded" or (self.fault is not None and self.plan.trace is None)
+
+    @property
     def is_overloaded(self) -> bool:
-        return self.ending in ("overloaded", "crowded")
+        return self.fault is not None and self.fault.cause.state is State.OVERLOADED
 
     def time_at(self, length: float) -> float:
         plan = self.plan
@@ -95,12 +102,13 @@ class Trial:
         reading = Reading(plan, Pool(plan, (each.tally for each in stretches)))
         if stopped := reading.pool.endings - {""}:
             self.ending = min(stopped)
-        elif plan.trace is None and self._watch.is_overloaded(reading, self.length / plan.rate):
+        elif plan.trace is None and stopping.hopeless(reading):
             self.ending = "overloaded"
         elif length >= self.most or None in self.states:
             self.ending = "capped"
         if self.ending:
             reading.pool.endings.add(self.ending)
+            self.fault = overload.find_overload(reading) or stopping.hopeless(reading)
             self.forget()
         return reading
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -124,6 +124,7 @@ class Distribution(Estimate):
     var: float
     _histogram: Histogram = field(compare=False)
     _error: TailError | None = field(default=None, compare=False)
+    _replayed: ClassVar[bool] = False  # A Result sets it if its jobs came from a trace.
 
     def quantile(self, q: ArrayLike) -> Any:
         """The smallest x with P(X ≤ x) ≥ `q`, within 1%; for a number or an array."""
@@ -197,6 +198,8 @@ class Distribution(Estimate):
         spells = rarer * float(self._error.independent_jobs(np.array(1 - level)))
         wanted = 3 * _LEAST_SPELLS / spells * self._error.jobs if spells else 0
         remedy = f"measure {wanted:.1g} jobs or more" if wanted else "give a level between 0 and 1"
+        if wanted and self._replayed:
+            remedy = f"that takes a trace of {wanted:.1g} jobs or more, or a lower level"
         beyond = rarer * self._error.jobs
         count = f"{beyond:,.0f} of {self._error.jobs:,.0f}"
         if beyond >= _LEAST_SPELLS:

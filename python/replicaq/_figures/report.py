@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._model.value import literal
+from .._model.work import rate_per_load
 from . import tables
+from .diagnosis import State
 from .estimates import Distribution, Estimate
 from .result import METRICS, Result
 from .targets import MEAN, Target, check_target
@@ -81,27 +83,22 @@ def _tails(result: Result, quantiles: Sequence[float] = ()) -> list[str]:
 
 def overload_notice(result: Result) -> str:
     """The fact, the load and the limit; or "" for a run that is not overloaded."""
-    if result.stationary:
+    if result._diagnosis.state is not State.OVERLOADED:
         return ""
     from .. import _load_limit
 
-    system, seen = result.system, bool(result.provenance.get("overloaded"))
+    system = result.system
     if result.provenance.get("trace"):
         load = result.provenance.get("trace_load")
-        cause = "" if load is None else f": the trace brings load {load:.4g}"
-        return f"Overloaded{cause}." * seen
+        return "Overloaded." if load is None else f"Overloaded: the trace brings load {load:.4g}."
     if not 0 < system._mean_size < math.inf:
-        return f"Overloaded, by sizes with mean {system._mean_size:g}." * seen
-    load = (system._rate or math.nan) / _load_limit.rate_per_load(system)
+        return f"Overloaded, by sizes with mean {system._mean_size:g}."
+    load = (system._rate or math.nan) / rate_per_load(system)
     limit = _load_limit.known(system, quickly=True)
-    if limit is None or limit.load == math.inf:
-        return f"Overloaded at load {load:.4g}. max_load finds the stability limit." * seen
-    both = f"the load is {load:.4g}, and the {limit.name} is {limit.load:.4g}."
-    past = load >= limit.load * (1 - 1e-9)
-    if limit.proven:
-        # Just below it, a short run from empty grows like an overloaded one.
-        return f"Overloaded: {both}" * past
-    return f"Overloaded: {both}" if seen and past else f"Looks overloaded: {both}" * (seen or past)
+    # The limit of many servers may lie above that of this system.
+    if limit is None or limit.load * (1 - 1e-9) > load:
+        return f"Overloaded at load {load:.4g}. max_load finds the stability limit."
+    return f"Overloaded: the load is {load:.4g}, and the {limit.name} is {limit.load:.4g}."
 
 
 def _overload_table(result: Result) -> list[list[str]]:
@@ -158,7 +155,7 @@ def as_values(result: Result, quantiles: Sequence[float] = ()) -> dict[str, Any]
     by_server = result.server_utilization
     return {
         "system": repr(result.system),
-        "overloaded": bool(overload_notice(result)),
+        "overloaded": result._diagnosis.state is State.OVERLOADED,
         **{name: plain(getattr(result, name), quantiles) for name in METRICS},
         "by_type": [
             {"response_time": plain(each.response_time, quantiles), "present": plain(each.present)}

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from .._model.system import System
+from .diagnosis import Cause, Diagnosis, Finding
 from .estimates import Distribution, Estimate
 from .metrics import UNMEASURED, declared, metric
 from .snapshots import Snapshots
@@ -55,8 +56,9 @@ class Result:
         seed: It repeats the run, bit for bit.
         engine: "workload" or "event".
         system: The model.
-        provenance: Versions, the instruction set and the run's options.
-        stationary: False if the run drifts or is too short.
+        provenance: Versions, the instruction set and the run's options; whether it is "overloaded";
+            and under "causes" a word or two for each warning.
+        stationary: False if the system is overloaded, or the run drifts or is too short.
         warnings: The texts of the run's warnings.
         jobs: With `record=["jobs"]`, arrays in arrival order, warm-up included: "arrival",
             "departure" (NaN if lost), "server" (where the job finished; −1 if lost),
@@ -95,6 +97,23 @@ class Result:
     jobs: dict[str, NDArray[Any]] | None
     hyperedges: dict[str, NDArray[Any]] | None
     snapshots: Snapshots | None
+
+    def __post_init__(self) -> None:
+        if self.provenance.get("trace"):
+            # More jobs cannot be asked of a trace, so its warnings give another remedy.
+            for times in (self.response_time, self.waiting_time):
+                object.__setattr__(times, "_replayed", True)
+
+    @property
+    def _diagnosis(self) -> Diagnosis:
+        causes = [Cause(word) for word in self.provenance.get("causes", ())]
+        texts = self.warnings or (() if self.stationary else ("Not stationary.",))
+        if len(causes) != len(texts):
+            # Releases up to 0.2.0 kept the state, and no causes.
+            causes = [Cause.UNRECORDED] * len(texts)
+            if not self.stationary:
+                causes[0] = Cause.GROWTH if self.provenance.get("overloaded") else Cause.DRIFT
+        return Diagnosis(tuple(map(Finding, causes, texts)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all of the result to an .npz file, which `load` or numpy alone can read."""

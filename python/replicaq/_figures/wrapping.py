@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+from collections.abc import Collection
 
 # What is in quotes, a flag with its value, or an install command. An apostrophe opens no quote.
 _QUOTE = r""""[^"]*"|(?<!\w)'[^']*'(?!\w)"""
 _PIECE = re.compile(rf"(?:pip install |--[a-z-]+ (?=[\"'\dA-Z]|\S+=))?(?:{_QUOTE}|\S)+")
 _CALL = re.compile(r"\w\(|=[(\[{]")
+_MOST_NUMBERED = 3
 
 
 def pieces(text: str) -> list[str]:
@@ -39,3 +42,13 @@ def wrap(words: list[str], width: int, indent: str = "") -> list[str]:
 
 def fill(text: str, width: int = 100) -> str:
     return "\n".join(wrap(pieces(text), width))
+
+
+def numbered(noun: str, numbers: Collection[int]) -> str:
+    """Words such as "server 3", "servers 0 and 1" or "servers 0, 1, 2 and 97 more"."""
+    words = [str(number) for number in itertools.islice(numbers, _MOST_NUMBERED + 1)]
+    if len(numbers) == 1:
+        return f"{noun} {words[0]}"
+    if len(numbers) > len(words):
+        words[-1] = f"{len(numbers) - _MOST_NUMBERED:,} more"
+    return f"{noun}s {', '.join(words[:-1])} and {words[-1]}"

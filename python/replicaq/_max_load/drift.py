@@ -12,8 +12,9 @@ from collections.abc import Iterator
 
 from .. import _core
 from .._errors import warn
+from .._model import work
 from .._model.system import System
-from .._simulation import limits, stability
+from .._simulation import limits
 from .._simulation.runner import Runner
 from .._simulation.spec import gaps_at
 from .runs import Budget, Exhausted, LikeServers, Throughput, endless_plan
@@ -44,7 +45,7 @@ class _Unbounded(Exception):
 def _start(system: System, seed: int, stream: int) -> _core.Run:
     """Built for load 1, which sizes its calendar; only the gaps change from then on."""
     changes = {"arrivals": "poisson"} if system.arrivals == "slotted" else {}
-    built = system.replace(arrival_rate=system._total_speed / system._mean_size, **changes)
+    built = system.replace(arrival_rate=work.rate_per_load(system), **changes)
     return Runner(endless_plan(built, seed)).start(stream)
 
 
@@ -56,8 +57,8 @@ class _Held:
     ) -> None:
         self._system, self._budget = system, budget
         self._servers, self._throughput = LikeServers(system), Throughput()
-        self._full = system._total_speed / system._mean_size  # the rate at load 1
-        self._guess = self._full * stability.availability(system) / stability.tries_in_storm(system)
+        self._full = work.rate_per_load(system)  # the rate at load 1
+        self._guess = self._full * work.availability(system) / work.tries_in_storm(system)
         self._filling: float = like._filling if like else _filling_load(system, seed, depth, budget)
         self._run = _start(system, seed, stream)
         self._change_rate(self._filling * self._full)
@@ -102,9 +103,9 @@ class _Held:
         # Hedges and retries join the backlog only after their delay.
         hedge = self._system.policy._dispatch().hedge_delay
         hedges = [hedge] if hedge is not None and hedge < self._backlog else []
-        retries = stability.tries_in_storm(self._system) - 1
+        retries = work.tries_in_storm(self._system) - 1
         if hedges or retries:
-            delay = sum(hedges) + retries * stability.try_time(self._system)
+            delay = sum(hedges) + retries * work.try_time(self._system)
             self._change_rate(self._guess)
             sent = self._run.now + delay
             while self._run.now <= sent:
@@ -160,12 +161,12 @@ class _Held:
 
 def _filling_load(system: System, seed: int, depth: int, budget: Budget) -> float:
     """A load at which a backlog builds up. A user's rule may drop enough jobs that none does."""
-    if not stability.may_drop(system):
+    if not work.may_drop(system):
         return _FILLING_LOAD
     jobs = int(min(8 * depth, _room(system) / 2, budget.limit / 8))
     for load in (_FILLING_LOAD, _SLOW_FILLING_LOAD):
         run = _start(system, seed, 0)
-        run.set_gaps(gaps_at("poisson", load * system._total_speed / system._mean_size), False)
+        run.set_gaps(gaps_at("poisson", load * work.rate_per_load(system)), False)
         early, late = (budget.advance(run, part).sum() for part in (jobs // 4, jobs))
         # Five times as much if it grows steadily, and beyond what the servers work on.
         if late > 3 * early and late > 4 * system.servers * _service_time(system):
@@ -180,7 +181,7 @@ def _service_time(system: System) -> float:
 def _room(system: System) -> float:
     """The jobs that fit in a backlog. Steering overshoots, so half the room is kept free."""
     plan = endless_plan(system.replace(load=1, arrivals="poisson"), 0)
-    return limits.most_live(plan, 1) / plan.most_replicas / stability.tries_in_storm(system) / 2
+    return limits.most_live(plan, 1) / plan.most_replicas / work.tries_in_storm(system) / 2
 
 
 def _longest_delay(system: System) -> tuple[float, str]:
@@ -189,12 +190,12 @@ def _longest_delay(system: System) -> tuple[float, str]:
     herd = system.policy._dispatch().balancer
     herd_size = (system.policy.d if herd is None else herd.candidates) or system.servers
     delays = {
-        "timeout": stability.try_time(system),
+        "timeout": work.try_time(system),
         "refresh": (system.refresh or 0.0) * herd_size,
-        "pauses": stability.pause_time(system),
+        "pauses": work.pause_time(system),
     }
     name = max(delays, key=delays.__getitem__)
-    return delays[name] * system._total_speed / system._mean_size, name
+    return delays[name] * work.rate_per_load(system), name
 
 
 def search(

@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import _core
 from .._checks import Floats
-from .._model.code import uses
 from .._model.system import System
+from .._model.work import tells_servers_apart
 from .._progress import Progress
 from .._simulation import limits
 from .._simulation.plan import Plan
@@ -51,18 +51,12 @@ class Budget:
         return run.inspect()[1]
 
 
-def _tells_servers_apart(system: System) -> bool:
-    """Whether a user's rule can know which server a candidate is."""
-    rule = system.policy._dispatch().placer.user_rule
-    return rule is not None and (rule.d is None or "server" in uses(rule.function))
-
-
 class LikeServers:
     """The classes of servers that can be swapped without changing the system."""
 
     def __init__(self, system: System) -> None:
         labels = np.zeros(system.servers, dtype=np.int64)
-        if _tells_servers_apart(system):
+        if tells_servers_apart(system):
             labels = np.arange(system.servers)
         for values in system._arguments().values():
             if isinstance(values, np.ndarray):

@@ -9,11 +9,12 @@ from typing import Any
 from .. import _checks
 from .._errors import UnsupportedModel, warn
 from .._figures.estimates import Estimate, Interval
+from .._model import work
 from .._model.law import Law
 from .._model.needs import CANCELLING, HEDGING, LAYOUT, Support
 from .._model.system import System, check_system
 from .._progress import Progress
-from .._simulation import limits, stability
+from .._simulation import limits
 from . import drift, saturated
 from .runs import Budget, Exhausted
 
@@ -21,7 +22,7 @@ _DEFAULT_JOBS = 10**9
 _DEFAULT_JOBS_PER_SERVER = 50_000
 # Overload shows as a growing backlog.
 _DRIFT = (
-    stability.SERVERS
+    work.SERVERS
     | LAYOUT
     | CANCELLING
     | HEDGING
@@ -60,7 +61,7 @@ class MaxLoad(Estimate):
 
     def __repr__(self) -> str:
         if self.mean == math.inf:
-            cause = stability.bounded_by(self.system) or "policy"
+            cause = work.bounded_by(self.system) or "policy"
             lost = "" if cause == "policy" else "; simulate gives the share of jobs lost"
             return f"Largest stable load: infinite, as the {cause} sheds all its excess{lost}"
         mean, low, high = self._rounded()
@@ -72,7 +73,7 @@ class MaxLoad(Estimate):
                 f"Largest stable load: {mean}, 95% interval {low} to {high} {rate}\n"
                 f"{_METHODS[self.method]}, {self.arrivals:,} jobs, seed {self.seed}"
             )
-        if stability.abandons(self.system) and (
+        if work.abandons(self.system) and (
             self.system._uses("retries") or not self.system.policy._dispatch().routing.sends_one
         ):
             text += (
@@ -119,10 +120,10 @@ def max_load(
             "use simulate with an arrival_rate, and read result.stationary"
         )
 
-    method, full = _method(system), system._total_speed / system._mean_size
+    method, full = _method(system), work.rate_per_load(system)
     rate, error = (math.inf, 0.0) if method == "shedding" else (math.nan, math.inf)
     if method == "counting":
-        rate, error = (stability.counted_limit(system) or 0.0) * full, 0.0
+        rate, error = (work.counted_limit(system) or 0.0) * full, 0.0
     cause, remedy = "its deepest backlog", "the rate still changes with the backlog's depth"
     with Progress(progress, None, "jobs", "searching") as bar:
         budget = Budget(jobs, bar)
@@ -161,15 +162,15 @@ def _of_infinite_variance(system: System) -> list[str]:
 
 
 def _method(system: System) -> str:
-    if stability.bounded_by(system):
+    if work.bounded_by(system):
         return "shedding"
-    if stability.cancels_late(system):
+    if work.cancels_late(system):
         raise UnsupportedModel(
             f"max_load does not cover {system._shown('timeout')} with {system._shown('policy')}: "
             "only the spare replicas of finished jobs can pile up, and a higher load may leave "
             "fewer of them; sweep the load instead, or give a capacity"
         )
-    if any(map(system._uses, _SLOW_TO_SEARCH)) and stability.counted_limit(system):
+    if any(map(system._uses, _SLOW_TO_SEARCH)) and work.counted_limit(system):
         return "counting"
     if saturated.covers(system):
         return "saturated"

@@ -7,7 +7,6 @@ import math
 from .. import _machine
 from .._model import routing
 from .._model.durations import mean_of
-from . import cautions
 from .plan import Plan
 
 MOST_SERVERS = 10**8
@@ -68,7 +67,7 @@ def extra_services(plan: Plan) -> float:
 def extra_time(plan: Plan, horizon: float) -> float:
     """How long arrivals may go on after the horizon, while measured jobs are still there."""
     least = extra_services(plan) * plan.service_time
-    if cautions.surely_overloaded(plan):
+    if plan.work.overloaded_by_one_size:
         least = min(least, EXTRA_JOBS / plan.rate)
     return max(horizon - plan.origin, least)
 
@@ -117,7 +116,12 @@ def _running_bytes(plan: Plan) -> float:
         each = 120
     else:
         each = 64 if system.policy._dispatch().routing.reads_queues else 8
-    each += 60 * plan.stepped + 400 * plan.by_server + 4 * (plan.candidates > 64)
+    each += (
+        60 * plan.stepped
+        + 64 * plan.watches_servers
+        + 400 * plan.by_server
+        + 4 * (plan.candidates > 64)
+    )
     types = len(system.job_types or ())
     return (
         system.servers * each

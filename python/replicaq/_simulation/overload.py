@@ -1,52 +1,159 @@
-"""The throughput and the mean queue length of an overloaded run.
-
-Elsewhere they follow from the measured jobs and their stays. Under overload those jobs are mostly
-served after the horizon, so only what happened between warm-up and horizon is counted.
-"""
+"""Decides whether a run is overloaded. Nothing else does."""
 
 from __future__ import annotations
 
-import dataclasses
-from typing import Any
+import math
 
 import numpy as np
 
-from .._figures.estimates import Estimate, Interval
-from .._statistics.columns import DURATION
-from .._statistics.steady_state import Course
-from .plan import Plan
-from .pool import Pool
-from .runner import Runner
+from .._figures.diagnosis import Cause, Finding
+from .._figures.wrapping import numbered
+from .._statistics.columns import AREA, DURATION, RESPONSE, SERVED
+from .._statistics.series import grouped
+from .._statistics.steady_state import grows_linearly, keeps_rising
+from . import run_length, time_scales, watch
+from .reading import Reading
+
+_RELIEF = "lower the load (max_load finds the limit)"
+_LOCAL_RELIEF = "send less there, add speed or workers there, or lower the load"
+UNITS_REMEDY = "put its sizes in the unit of its times (size_scale), or give the system a load"
+# So few jobs, or so few service times, cannot show that a backlog will go on growing.
+_FEWEST_JOBS, _FEWEST_SERVICES = 100, 20
+# At the very limit of stability, a queue's mean backlog is 0.8 spreads. The mean over N queues
+# strays from that by less than 3 / √N spreads.
+_CRITICAL_SPREADS, _STRAY_SPREADS = 0.8, 3
+# Up to so many service times, even a stable system's workload may rise linearly for a while.
+_SLOW_SERVICES = 75
+# Growth that has kept its pace while a run of so many jobs quadrupled will not stop.
+_MANY_JOBS = 4 * 10**6
+# A trace's servers are overloaded if their excess work is so many spreads.
+_SPREADS_OF_EXCESS = 3
 
 
-def _moved(estimate: Estimate, mean: float) -> Estimate:
-    """With another mean, and an interval of the same relative width."""
-    scale = mean / estimate.mean if estimate.mean else 0.0
-    interval = Interval(min(estimate.ci.low * scale, mean), max(estimate.ci.high * scale, mean))
-    return dataclasses.replace(estimate, mean=mean, ci=interval)
+def find_overload(reading: Reading) -> Finding | None:
+    """Why the queues grow for ever; or None if that is not known."""
+    plan, pool = reading.plan, reading.pool
+    if plan.work.is_stable:
+        return None
+    counted = _counted_in_total(reading) or _counted_in_part(reading)
+    if counted is not None and "crowded" not in pool.endings:
+        return counted
+    if counted is None and reading.storm is not None:
+        return reading.storm if reading.storm.cause is Cause.ENDLESS_STORM else _limit(reading)
+    return _limit(reading) or _growth(reading) or _growing_servers(reading)
 
 
-def within_window(plan: Plan, pool: Pool, course: Course, usual: dict[str, Any]) -> dict[str, Any]:
-    """The two metrics, to replace the `usual` ones."""
-    tick = course.cut * pool.series.ticks
-    duration = float(pool.series.total[course.cut :, DURATION].sum())
-    # A trace that is replayed to its end, with no warm-up, has nothing outside the window.
-    whole = plan.trace is not None and not (plan.horizon or plan.jobs or plan.stepped)
-    if not duration or (whole and plan.warmup == 0 and not any(r.ending for r in pool.records)):
-        return {}
-    runner, total = None, np.zeros(2)
-    for index, tally in enumerate(pool.records):
-        if (flow := tally.flow) is None:
-            # A Custom rule may keep a state, so only release 0.1.0 left it uncounted.
-            if plan.system._uses("route"):
-                return {}
-            runner = runner or Runner(plan)
-            flow = runner.count_flow(index, tally.horizon, np.array([tick]))
-        # A replication that ended within the warm-up has no such row.
-        for row in flow[flow[:, 0] == tick]:
-            total += flow[-1, 1:] - row[1:]
-    done, queued = (total / duration).tolist()
-    return {
-        "throughput": _moved(usual["throughput"], done),
-        "queue_length": _moved(usual["queue_length"], queued / plan.system.servers),
-    }
+def drift(reading: Reading) -> str:
+    series = reading.pool.series
+    quarters = grouped(series.total[reading.course.cut : series.common], 4)[[0, -1]]
+    first, last = (quarters[:, RESPONSE] / quarters[:, SERVED].clip(1)).tolist()
+    return f"the mean response time drifts from {first:.4g} to {last:.4g}"
+
+
+def _limit(reading: Reading) -> Finding | None:
+    if "crowded" not in reading.pool.endings:
+        return None
+    reason = (
+        f"it is overloaded, and stopped at time {reading.horizon:g} on reaching the limit on live "
+        f"replicas; {_RELIEF}"
+    )
+    return Finding.not_stationary(Cause.REPLICA_LIMIT, reason, final=True)
+
+
+def _counted_in_total(reading: Reading) -> Finding | None:
+    plan, pool = reading.plan, reading.pool
+    if plan.trace is not None:
+        jobs = sum(each.arrivals for each in pool.records) / len(pool.records)
+        if not (reading.course.trouble and (plan.trace_load or 0) > 1 and jobs >= _FEWEST_JOBS):
+            return None
+        reason = f"it is overloaded, as the trace brings load {plan.trace_load:.3g}; {UNITS_REMEDY}"
+    elif plan.work.is_too_high(plan.work.total_load):
+        reason = "the system is overloaded, as work arrives at least as fast as it is served"
+        if any(each.cut_short for each in pool.records):
+            reason += ", and the times of jobs that had not left when arrivals stopped are too low"
+        reason += f"; {_RELIEF}"
+    else:
+        return None
+    return Finding.not_stationary(Cause.EXCESS_WORK, reason, final=True)
+
+
+def _counted_in_part(reading: Reading) -> Finding | None:
+    plan, queues = reading.plan, reading.plan.work.queues
+    if queues is None:
+        return None
+    too_high = np.asarray(plan.work.is_too_high(queues.loads))
+    if plan.trace is not None:
+        # A trace ends, and its load is only a mean, so the excess must be beyond chance.
+        span = min(plan.trace_span[1], reading.horizon) - plan.trace_span[0]
+        chance = watch.spreads(plan, plan.mean_size / queues.capacities, span)
+        too_high &= (queues.loads - 1) * span > _SPREADS_OF_EXCESS * chance
+    if not len(parts := np.flatnonzero(too_high)):
+        return None
+    servers = queues.servers(parts)
+    source = "the work sent there"
+    if queues.pooled is not None and len(queues.pooled.types):
+        source = f"{numbered('job type', queues.pooled.types)}, which can go nowhere else,"
+    elif queues.pooled is not None:
+        source = "the jobs that have no other candidate"
+    reason = (
+        f"the system is overloaded at {numbered('server', servers)}, where {source} "
+        f"would take {queues.loads.max():.3g} times the time that there is; {_LOCAL_RELIEF}"
+    )
+    return Finding.not_stationary(Cause.EXCESS_WORK, reason, final=True)
+
+
+def _growth(reading: Reading) -> Finding | None:
+    """The mean workload rises steadily, and faster than it would at the limit of stability."""
+    plan, pool = reading.plan, reading.pool
+    batches = pool.series.total[: pool.series.common]
+    # A trace below load 1 may just end in its busiest hour.
+    if plan.trace is not None:
+        return None
+    # A run that was stopped for its growth is not judged again from its last few jobs.
+    stopped = "overloaded" in pool.endings and not reading.watch_sees_growth
+    if not (stopped or keeps_rising(batches)) or not batches[:, DURATION].any():
+        return None
+    elapsed = reading.horizon - plan.clock.start
+    # The last batch may have only just begun.
+    late = batches[-max(len(batches) // 8, 2) :].sum(axis=0)
+    workload = late[AREA] / late[DURATION] / plan.system.servers
+    workload -= 0.0 if plan.initial is None else plan.initial.mean()
+    spread = float(watch.spreads(plan, watch.service_times(plan), elapsed).mean())
+    critical = (_CRITICAL_SPREADS + _STRAY_SPREADS / math.sqrt(plan.system.servers)) * spread
+    beyond = workload > max(critical, 2 * time_scales.longest_relief(plan))
+    if not stopped and not (beyond and elapsed >= _FEWEST_SERVICES * plan.service_time):
+        return None
+    slow = _SLOW_SERVICES * plan.service_time
+    slow *= 1 + min(plan.system.service.scv, run_length.HIGHEST_SCV)
+    runaway = workload > max(plan.candidates, 1) * math.sqrt(elapsed * slow)
+    jobs = sum(each.arrivals for each in pool.records)
+    sustained = jobs > _MANY_JOBS and grows_linearly(batches[: len(batches) // 4])
+    long_enough = (runaway and elapsed > slow) or (sustained and elapsed > 4 * slow)
+    final = stopped or (long_enough and grows_linearly(batches))
+    reason = f"{drift(reading)} without slowing, so the system looks overloaded; {_RELIEF}"
+    return Finding.not_stationary(Cause.GROWTH, reason, bool(final))
+
+
+def _growing_servers(reading: Reading) -> Finding | None:
+    if not reading.watch_sees_growth:
+        return None
+    assert reading.watch is not None
+    servers = reading.watch.growing()
+    reason = (
+        f"the system looks overloaded at {numbered('server', servers)}, where the backlog has "
+        f"grown to {reading.watch.backlogs[servers].max():.3g} by time {reading.horizon:g}; "
+        f"{_LOCAL_RELIEF}"
+    )
+    # A user's rule may have a threshold of its own, at which the growth ends.
+    final = reading.watch.elapsed >= _SLOW_SERVICES * 4 * reading.plan.service_time
+    return Finding.not_stationary(Cause.GROWING_SERVERS, reason, final)
+
+
+def backlog_grew(reading: Reading) -> bool:
+    """Whether many measured jobs were served only after the horizon, overloaded or not."""
+    plan, pool, course = reading.plan, reading.pool, reading.course
+    if any(each.cut_short for each in pool.records) or pool.endings & {"crowded", "overloaded"}:
+        return True
+    if plan.work.overloaded_by_one_size or (course.trouble and (plan.trace_load or 0) > 1):
+        return True
+    return course.trouble == "drift" and grows_linearly(pool.series.total[: pool.series.common])

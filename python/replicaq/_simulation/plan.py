@@ -89,9 +89,22 @@ class Plan(Traffic):
         return 1 if dispatch.routing.sends_one else self.candidates or self.most_usable
 
     @property
-    def by_server(self) -> bool:
+    def watches_servers(self) -> bool:
+        """Whether a few servers could be overloaded without the count of work showing it."""
+        if self.lean or not self.work.servers_differ:
+            return False
+        return not (self.work.is_blind or self.work.avoids_backlogs)
+
+    @property
+    def reports_servers(self) -> bool:
+        """Whether the result has each server's utilization."""
         small = self.system.servers <= ITEMIZED_SERVERS and not self.lean
         return small or "servers" in self.record
+
+    @property
+    def by_server(self) -> bool:
+        """Whether the engine keeps each server's busy time."""
+        return self.reports_servers or (self.precision is not None and self.watches_servers)
 
     @property
     def expected_jobs(self) -> float:

@@ -11,10 +11,10 @@ import numpy as np
 from .. import _core
 from .._checks import Floats
 from .._figures.estimates import Histogram
+from .._model import work
 from .._statistics.columns import COLUMNS, SERVED
 from .._statistics.falls import Falls
 from .._statistics.series import Series, Stack
-from . import stability
 from .plan import Plan
 from .tally import AREA_CARRY, BUSY_CARRY, Tally
 
@@ -35,22 +35,27 @@ class Pool:
         self.type_series = Series(4 * self._types)
         self.records: list[Tally] = []  # without their figures
         self.endings: set[str] = set()
-        tries = stability.try_time(plan.system)
-        self.falls = Falls(3 * (tries + stability.pause_time(plan.system))) if tries else None
+        tries = work.try_time(plan.system)
+        self.falls = Falls(3 * (tries + work.pause_time(plan.system))) if tries else None
         self._histograms: list[Floats] = []
         self._rows = 0
         # For each possible cut: corrections to busy time and area, extremes, and busy times.
         self._after: dict[float, tuple[Floats, float, float, Floats]] = {}
         self._tails = Stack(_MOST_TAILS), Stack(_MOST_TAILS)
         self._inputs = Stack()
-        self.lacks_tails, self.has_drawn = False, True
+        self.lacks_tails = False
+        # Each server's workload at the horizon, summed over the replications that have it.
+        self.backlogs: Floats | float = 0.0
+        self.watched = 0
         for tally in tallies:
             self._add(tally)
 
     def _add(self, tally: Tally) -> None:
         self.endings.add(tally.ending)
         self.lacks_tails |= tally.tails is None
-        self.has_drawn &= tally.drawn is not None
+        if tally.backlogs is not None:
+            self.backlogs = self.backlogs + tally.backlogs
+            self.watched += 1
         if tally.tails is not None:
             for law, stack in enumerate(self._tails):
                 stack.add(tally.tails[:, law], tally.ticks)
@@ -88,8 +93,18 @@ class Pool:
                 histograms=_NOTHING,
                 tails=None,
                 drawn=None,
+                backlogs=None,
             )
         )
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether the measured jobs have all left, so that there are histograms and losses."""
+        return self._rows > 0
+
+    def server_busy(self) -> Floats:
+        """Each server's busy time since the origin; empty if it was not kept."""
+        return self._after[min(self._after)][3]
 
     def inputs(self) -> tuple[Floats, Floats]:
         """The batches and the sizes drawn, by replication."""

@@ -18,10 +18,11 @@ from .._statistics.intervals import Residuals, half_widths, ratio_residuals, rou
 from .._statistics.series import CUTS
 from .._statistics.steady_state import Course, read_course
 from .._statistics.tails import Tail
-from . import cautions, controls, storms
+from . import controls, storms, time_scales
 from . import pool as laws
 from .plan import Plan
 from .pool import Pool
+from .watch import Watch
 
 _RATIOS = {
     "response_time": (columns.RESPONSE, columns.SERVED),
@@ -44,6 +45,8 @@ _UNCONTROLLED = ("utilization", "throughput")
 _LONGEST_CONTROLLED_MEMORY = 0.05
 # Beyond this relative error, queues answer their input too unevenly for a linear fit.
 _WIDEST_CONTROLLED = 0.04
+# A warm-up takes at most this share of a run.
+_LATEST_WARMUP = 0.7
 # With fewer, the tail of a batch says less than its mean does.
 _FEW_JOBS = 1_000
 
@@ -143,21 +146,24 @@ class Reading:
         self.plan, self.pool = plan, pool
         series = pool.series
         self.width = plan.batch_width * series.ticks
-        # A task that release 0.1.0 stored keeps the reading by which it was stopped.
-        self._adaptive = plan.precision is not None and pool.has_drawn
-        tolerance = (plan.precision or 0.0) if self._adaptive and plan.trace is None else 0.0
-        least_warmup = warmup or (cautions.filling_time(plan, tolerance) if tolerance else 0.0)
-        least_warmup = max(least_warmup, storms.least_warmup(plan, pool))
+        self.horizon = max(each.horizon for each in pool.records)
+        tolerance = (plan.precision or 0.0) if plan.trace is None else 0.0
+        # A run of fixed length keeps its warm-up, and is only told if that is too short.
+        self.time_scales = time_scales.find(plan, pool, tolerance) if tolerance else []
+        length = self.horizon - plan.origin
+        within = [
+            each.warmup for each in self.time_scales if each.warmup <= _LATEST_WARMUP * length
+        ]
+        least_warmup = max([warmup or 0.0, storms.least_warmup(plan, pool), *within])
         find = plan.warmup is None
         course = read_course(series, self.width, find, least_warmup / self.width, tolerance)
-        if tolerance and (filling := cautions.filling_time(plan, tolerance)):
-            # The longest jobs make slow swings, which the batches of one run barely show.
+        if swings := [each.warmup for each in self.time_scales if each.swings]:
             measured = max(series.common - course.cut, 1) * self.width
-            course = course._replace(memory=max(course.memory, filling / 3 / measured))
+            course = course._replace(memory=max(course.memory, max(swings) / 3 / measured))
         self.storm = storms.read_storm(plan, pool, course)
         if self.storm is not None:
             course = course._replace(trouble="drift")
-        controlled = self._adaptive and plan.controlled and _allows_controls(course, pool)
+        controlled = plan.controlled and _allows_controls(course, pool)
         if controlled and find and warmup is None:
             # What is left of the transient would stand out from the smaller noise.
             longest = min(2 * course.cut, 0.3 * series.common)
@@ -174,6 +180,24 @@ class Reading:
     def warmup(self) -> float:
         """Since the plan's origin."""
         return self.course.cut * self.width
+
+    def outlasts(self, scale: time_scales.TimeScale) -> bool:
+        """Whether the run is long enough for a slow part of its model to show."""
+        return self.horizon - self.plan.clock.start >= scale.least_horizon
+
+    def is_warm_for(self, scale: time_scales.TimeScale) -> bool:
+        """Whether the warm-up is long enough for a slow part of the model."""
+        start = self.plan.clock.start
+        return scale.is_left_out(self.plan.origin + self.warmup - start, self.horizon - start)
+
+    @functools.cached_property
+    def watch(self) -> Watch | None:
+        """What single servers show, if they were watched."""
+        return Watch(self.plan, self.pool) if self.pool.watched else None
+
+    @functools.cached_property
+    def watch_sees_growth(self) -> bool:
+        return self.watch is not None and len(self.watch.growing()) > 0
 
     @functools.cached_property
     def _controls(self) -> Controls | None:

@@ -13,14 +13,14 @@ from .._checks import Floats
 from .._progress import Progress
 from .._rule.prepare import runs_in_python
 from .._statistics.steady_state import grows_linearly
-from . import cautions, limits
+from . import limits
 from .clock import ClockedRun
 from .plan import Plan
 from .pool import Pool
 from .reading import Reading
 from .spec import make_setup
 from .stopping import PrecisionRule
-from .tally import TICK, Tally, flow_of, peek, take_tally
+from .tally import TICK, Tally, backlogs_of, flow_of, peek, take_tally
 
 SLICE = 0.02  # seconds, so that Ctrl-C is seen
 _QUICK_SERVERS = 10**6
@@ -100,9 +100,10 @@ class Runner:
     def finish(self, run: _core.Run, ending: str = "") -> Tally:
         """Make now the horizon, and follow the measured jobs out. This uses the run up."""
         extra = limits.extra_time(self._plan, run.now)
+        backlogs = backlogs_of(self._plan, run)
         while not run.finish(extra, SLICE):
             self._pause()
-        return take_tally(self._plan, run, ending)
+        return take_tally(self._plan, run, ending, backlogs)
 
     def replicate(self, index: int) -> Tally:
         """One replication, to the plan's horizon or count of jobs."""
@@ -128,7 +129,7 @@ class Runner:
         plan = self._plan
         if tally.flow is not None or plan.lean or tally.arrivals < _LONG_JOBS:
             return tally
-        if not (cautions.surely_overloaded(plan) or grows_linearly(tally.batches)):
+        if not (plan.work.overloaded_by_one_size or grows_linearly(tally.batches)):
             return tally
         return tally._replace(flow=self.count_flow(index, tally.horizon, tally.marks[:-1, TICK]))
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from .. import _machine
-from .._errors import NotStationaryWarning, ReplicaqWarning, warn
+from .._figures.diagnosis import raise_warnings
 from .._figures.result import Result
 from .._model.system import System
 from .._model.trace import Trace
@@ -16,7 +16,6 @@ from .._progress import Progress
 from .request import make_plan
 from .runner import Runner
 from .summary import summarize
-from .verdict import PREFIX
 
 # So few are simulated in about the time that it takes to count the CPUs.
 _TINY_JOBS = 1_000
@@ -78,7 +77,7 @@ def simulate(
         UnsupportedModel: The chosen engine cannot run the model.
 
     Warns:
-        NotStationaryWarning: The run drifts or is too short.
+        NotStationaryWarning: The system is overloaded, or the run drifts or is too short.
         ReplicaqWarning: The interval cannot be trusted, or is wider than asked.
     """
     plan = make_plan(
@@ -102,10 +101,5 @@ def simulate(
     threads = 1 if threads is None and total <= _TINY_JOBS and replications == 1 else threads
     with Progress(progress, total if total < math.inf else None, "jobs", "simulating") as bar:
         result = summarize(plan, Runner(plan, _machine.thread_count(threads), bar).tallies())
-    raise_warnings(result)
+    raise_warnings(result._diagnosis.findings)
     return result
-
-
-def raise_warnings(result: Result) -> None:
-    for text in result.warnings:
-        warn(text, NotStationaryWarning if text.startswith(PREFIX) else ReplicaqWarning)

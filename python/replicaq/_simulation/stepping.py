@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats, Integers
 from .._errors import NotStationaryWarning, warn
+from .._figures.diagnosis import raise_warnings
 from .._figures.result import Result
 from .._model.system import System
 from .._model.trace import Trace
@@ -21,7 +22,6 @@ from . import limits
 from .clock import Clock, clock_of_release_1
 from .request import make_plan
 from .runner import Runner
-from .simulate import raise_warnings
 from .summary import summarize
 
 
@@ -30,10 +30,6 @@ class Simulation:
 
     However it is cut into steps, pickled and moved between processes, it gives the same bits as
     `simulate` with its present time as the horizon.
-
-    Attributes:
-        system: The model.
-        seed: The seed, given or drawn.
     """
 
     def __init__(
@@ -66,8 +62,6 @@ class Simulation:
 
     def _start(self, system: System, progress: bool | str, **arguments: Any) -> None:
         self._plan = make_plan(system, stepped=True, **arguments)
-        self.system = system
-        self.seed = self._plan.seed
         self._progress = check_progress(progress)
         self._runner = Runner(self._plan)
         self._run = self._runner.start(0)
@@ -86,6 +80,27 @@ class Simulation:
             yield
         finally:
             self._lock.release()
+
+    @property
+    def system(self) -> System:
+        """The model, which cannot change during a run."""
+        return self._plan.system
+
+    @system.setter
+    def system(self, system: System) -> NoReturn:
+        raise AttributeError(
+            "a Simulation keeps its system; make a new one, and give it "
+            "initial=run.workload to go on from this state"
+        )
+
+    @property
+    def seed(self) -> int:
+        """The seed, given or drawn."""
+        return self._plan.seed
+
+    @seed.setter
+    def seed(self, seed: int) -> None:
+        warn(f"seed={seed!r} is ignored, as a Simulation keeps its seed; make a new one with it.")
 
     @property
     def now(self) -> float:
@@ -126,7 +141,7 @@ class Simulation:
             self._runner.report_to(None)
         if status != "reached":
             self._ending = status
-            limit = "live replicas: it is overloaded" if status == "crowded" else "records"
+            limit = "live replicas" if status == "crowded" else "records"
             warn(
                 f"The run stopped at time {self.now:g}, at the limit on {limit}. "
                 "result() gives what it measured.",
@@ -139,7 +154,7 @@ class Simulation:
         with self._alone():
             run = self._run.copy()
         result = summarize(self._plan, [self._runner.finish(run, self._ending)])
-        raise_warnings(result)
+        raise_warnings(result._diagnosis.findings)
         return result
 
     def __repr__(self) -> str:

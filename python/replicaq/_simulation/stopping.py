@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
+from .._figures.diagnosis import Finding
 from .._figures.targets import Target
 from .._rule.prepare import runs_in_python
-from .._statistics.columns import AREA, ARRIVALS, DURATION, SERVED
+from .._statistics.columns import ARRIVALS, SERVED
 from .._statistics.steady_state import grows_linearly
-from . import cautions, stability
+from . import overload, run_length
 from .plan import Plan
 from .reading import Reading
 
@@ -39,7 +40,7 @@ def cap(plan: Plan) -> float:
         return plan.horizon or math.inf
     cost = max(plan.candidates / 2, 1) * (5 if plan.engine == "event" else 1)
     cost *= 100 if runs_in_python(plan.system.policy._dispatch()) else 1
-    cost *= 10 if cautions.heavy_tail(plan) else 1
+    cost *= 10 if run_length.heavy_tail(plan) else 1
     jobs = max(_CAP_JOBS / cost / plan.replications, 20 * _FIRST_JOBS / plan.replications)
     return plan.origin + max(max(jobs, _FIRST_JOBS) / plan.rate, _CAP_SERVICES * _service(plan))
 
@@ -50,44 +51,25 @@ def is_settled(reading: Reading, target: Target) -> bool:
     if reading.course.trouble:
         return False
     if target.level is None:
-        wanted = min(cautions.jobs_for_tail(plan), _CAP_JOBS / 10)
+        wanted = min(run_length.jobs_for_tail(plan), _CAP_JOBS / 10)
         if reading.total[SERVED] < wanted:
             return False
-    if reading.total[ARRIVALS] < min(cautions.jobs_for_pauses(plan), _CAP_JOBS / 10):
+    if reading.total[ARRIVALS] < min(run_length.jobs_for_pauses(plan), _CAP_JOBS / 10):
         return False
-    filling = cautions.filling_time(plan, plan.precision or 0.0)
-    return (
-        plan.warmup is not None
-        or reading.warmup >= filling
-        or plan.origin + 3 * filling > cap(plan)
-    )
+    if reading.watch is not None and len(reading.watch.standing_out()):
+        return False
+    if reading.watch is not None and reading.pool.is_finished and len(reading.watch.in_doubt()):
+        return False
+    # A run does not wait for what it cannot reach. Its diagnosis then warns.
+    latest = cap(plan)
+    reachable = [each for each in reading.time_scales if each.least_horizon <= latest]
+    return all(reading.outlasts(each) and reading.is_warm_for(each) for each in reachable)
 
 
-class OverloadWatch:
-    """Tells from successive looks at a run that its queues will grow for ever."""
-
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self._growing_since = math.inf
-        variability = 1.0 if plan.trace is not None else plan.system.service.scv
-        # Up to this time, even a stable system's workload may rise linearly.
-        self._slow_scale = 75 * plan.service_time * (1 + min(variability, 1000))
-
-    def is_overloaded(self, reading: Reading, span: float) -> bool:
-        plan, batches = self._plan, reading.pool.series.total
-        if cautions.surely_overloaded(plan) or (reading.storm and reading.storm.endless):
-            return True
-        if stability.bounded_by(plan.system):
-            return False
-        if span <= self._slow_scale or not grows_linearly(batches):
-            self._growing_since = math.inf
-            return False
-        if sum(each.arrivals for each in reading.pool.records) > 10**6:
-            self._growing_since = min(self._growing_since, span)
-        # Even at the limit, workloads grow only as the root of the time.
-        workload = batches[:, AREA].sum() / batches[:, DURATION].sum() / plan.system.servers
-        runaway = workload > max(plan.candidates, 1) * math.sqrt(span * self._slow_scale) / 2
-        return bool(runaway) or span >= 4 * self._growing_since
+def hopeless(reading: Reading) -> Finding | None:
+    """Why no longer run could settle; or None."""
+    found = overload.find_overload(reading) or reading.storm
+    return found if found is not None and found.final else None
 
 
 def growth(error: float, precision: float) -> float:
@@ -106,7 +88,6 @@ class PrecisionRule:
         self._plan = plan
         self._precision = plan.precision or 0.0
         self._span, self._cap = first_span(plan), cap(plan)
-        self._watch = OverloadWatch(plan)
         self._was_precise = False
 
     @property
@@ -126,7 +107,7 @@ class PrecisionRule:
             return min(stopped)
         if statuses != {"reached"} or self.time == self._cap:
             return "capped"
-        return "overloaded" if self._watch.is_overloaded(peeked, self._span) else ""
+        return "overloaded" if hopeless(peeked) else ""
 
     def may_be_done(self, peeked: Reading) -> bool:
         """Whether to finish copies of the runs, which a quantile needs for its histogram."""

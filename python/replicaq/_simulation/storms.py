@@ -6,12 +6,11 @@ collapsed one, a retry storm, the servers are busy with tries that fail.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
+from .._figures.diagnosis import Cause, Finding
+from .._model import work
 from .._statistics.columns import AREA, ARRIVALS, DURATION, SERVED
 from .._statistics.falls import Fall, recovery
 from .._statistics.steady_state import Course, grows_linearly, loss_wanders
-from . import stability
 from .plan import Plan
 from .pool import Pool
 
@@ -19,13 +18,6 @@ _FEWEST_DONE = 100
 # In tries and services: how long a state must last to be more than a passing one, and how deep a
 # backlog must be before it is taken to grow for ever.
 _LONG, _RUNAWAY_DEPTH = 20, 10
-
-
-class Storm(NamedTuple):
-    """Why the metrics are not those of one steady state."""
-
-    reason: str
-    endless: bool  # a longer run would not settle
 
 
 def least_warmup(plan: Plan, pool: Pool) -> float:
@@ -39,38 +31,35 @@ def least_warmup(plan: Plan, pool: Pool) -> float:
 
 
 def _can_run_away(plan: Plan) -> bool:
-    system = plan.system
-    if stability.bounded_by(system):
-        return False
-    return plan.trace is not None or plan.load >= (stability.counted_limit(system) or 0)
+    return not plan.work.is_stable
 
 
-def _name(plan: Plan) -> str:
+def name(plan: Plan) -> str:
     return "a retry storm" if plan.system._uses("retries") else "a state in which most tries fail"
 
 
-def _remedy(plan: Plan) -> str:
+def remedy(plan: Plan) -> str:
     if not _can_run_away(plan):
         return "lower the load, the retries or the capacity, or lengthen the timeout"
-    limit = stability.counted_limit(plan.system)
+    limit = work.counted_limit(plan.system)
     lower = "lower the load (max_load finds the limit)"
     lower = lower if limit is None else f"keep the load below {limit:.3g}"
     return f"{lower}, give a small capacity, or let the timeout cancel"
 
 
-def read_storm(plan: Plan, pool: Pool, course: Course) -> Storm | None:
-    if not plan.system._uses("timeout") and not stability.may_drop(plan.system):
+def read_storm(plan: Plan, pool: Pool, course: Course) -> Finding | None:
+    if not plan.system._uses("timeout") and not work.may_drop(plan.system):
         return None
     return _fall(plan, pool, course) or _standstill(plan, pool, course)
 
 
-def _fall(plan: Plan, pool: Pool, course: Course) -> Storm | None:
+def _fall(plan: Plan, pool: Pool, course: Course) -> Finding | None:
     if pool.falls is None or not (falls := pool.falls.found):
         return None
-    if not (_can_run_away(plan) or stability.bounded_by(plan.system)):
+    if not (_can_run_away(plan) or work.bounded_by(plan.system)):
         return None  # every storm ends
     width = plan.batch_width * pool.series.ticks
-    oldest = pool.series.common * width - _LONG * _scale(plan)
+    oldest = pool.series.common * width - _LONG * try_scale(plan)
     growing = [fall for fall in falls if fall.runaway] if _can_run_away(plan) else []
     measured = [fall for fall in falls if fall.end > (course.cut + 1e-6) * width]
     starved = pool.series.total[course.cut :, SERVED].sum() < _FEWEST_DONE
@@ -80,62 +69,63 @@ def _fall(plan: Plan, pool: Pool, course: Course) -> Storm | None:
     count, time = len(pool.records), plan.origin + min(growing or measured or falls).start
     who = "it" if count == 1 else f"{len(falls):,} of {count:,} replications"
     when = f"{'near' if count == 1 else 'the first near'} time {time:.3g}"
-    state = "stayed overloaded" if growing else "did not recover"
+    endless = any(fall.start <= oldest for fall in growing)
+    state = "stayed overloaded" if endless else "did not recover"
     mixed = ", so the metrics mix two states" if measured or pool.falls.split else ""
-    reason = f"{who} fell into {_name(plan)} ({when}) and {state}{mixed}; {_remedy(plan)}"
-    return Storm(reason, any(fall.start <= oldest for fall in growing))
+    reason = f"{who} fell into {name(plan)} ({when}) and {state}{mixed}; {remedy(plan)}"
+    return _finding(pool, Cause.ENDLESS_STORM if endless else Cause.COLLAPSE, reason, endless)
 
 
-def _scale(plan: Plan) -> float:
-    return stability.try_time(plan.system) + plan.service_time
+def _finding(pool: Pool, cause: Cause, reason: str, final: bool) -> Finding:
+    if "crowded" in pool.endings:
+        horizon = max(each.horizon for each in pool.records)
+        reason = f"it stopped at time {horizon:g}, at the limit on live replicas: {reason}"
+    return Finding.not_stationary(cause, reason, final)
+
+
+def try_scale(plan: Plan) -> float:
+    """The time from one try that fails to the next, and a service."""
+    return work.try_time(plan.system) + plan.service_time
 
 
 def _held(plan: Plan, falls: list[Fall]) -> list[float]:
     """The times of the falls that ended a good state, and not just the filling up."""
-    return [fall.start for fall in falls if fall.start > _LONG * _scale(plan)]
+    return [fall.start for fall in falls if fall.start > _LONG * try_scale(plan)]
 
 
-def _standstill(plan: Plan, pool: Pool, course: Course) -> Storm | None:
+def _standstill(plan: Plan, pool: Pool, course: Course) -> Finding | None:
     """Trouble that no fall marks, and that the jobs that are done do not show."""
     batches = pool.series.total[: pool.series.common]
     kept = batches[course.cut :]
     if not len(kept):
         return None
     total, late = kept.sum(axis=0), kept[len(kept) // 2 :].sum(axis=0)
-    deep = late[AREA] > _RUNAWAY_DEPTH * _scale(plan) * late[DURATION] * plan.system.servers
-    if stability.abandons(plan.system) and _can_run_away(plan) and deep and grows_linearly(batches):
+    deep = late[AREA] > _RUNAWAY_DEPTH * try_scale(plan) * late[DURATION] * plan.system.servers
+    if work.abandons(plan.system) and _can_run_away(plan) and deep and grows_linearly(batches):
         reason = "it is overloaded, as tries that timed out pile up without slowing"
-        return Storm(f"{reason}; {_remedy(plan)}", True)
-    remedy = "lower the load, or lengthen the timeout" if pool.falls else "let the rule drop fewer"
+        return _finding(pool, Cause.ENDLESS_STORM, f"{reason}; {remedy(plan)}", True)
+    advice = "lower the load, or lengthen the timeout" if pool.falls else "let the rule drop fewer"
     if late[SERVED] < _FEWEST_DONE < late[ARRIVALS] / 100:
-        return Storm(
+        return _finding(
+            pool,
+            Cause.STANDSTILL,
             f"{late[SERVED]:,.0f} of its last {late[ARRIVALS]:,.0f} jobs were done, too few "
-            f"to measure their response time; {remedy}",
+            f"to measure their response time; {advice}",
             bool(late[ARRIVALS] > 10**5),
         )
     if not course.trouble and total[SERVED] and loss_wanders(kept):
         longer = "" if plan.trace is not None else "; run longer, or lower the load"
-        return Storm(f"the share of jobs lost shifts from one level to another{longer}", False)
+        reason = f"the share of jobs lost shifts from one level to another{longer}"
+        return _finding(pool, Cause.DRIFT, reason, False)
     return None
 
 
-def about_state(plan: Plan, pool: Pool) -> list[str]:
-    """For a run that settled: which of two states its metrics describe."""
-    system = plan.system
-    if pool.falls is None or system.timeout is None:
-        return []
-    if held := _held(plan, pool.falls.found):
-        return [
-            f"The run fell into {_name(plan)} near time {plan.origin + max(held):.3g}, within the "
-            f"warm-up, and the metrics describe only that state; {_remedy(plan)}."
-        ]
-    limit = stability.counted_limit(system)
-    if plan.trace is not None or limit is None or plan.load < limit:
-        return []
-    arrivals, served = pool.series.total[:, [ARRIVALS, SERVED]].sum(axis=0)
-    if served == arrivals and pool.after(0)[2] < system.timeout.after:
-        return []  # no try came as far as its timeout
-    return [
-        f"The metrics describe a good state that can collapse: from load {limit:.3g} on, "
-        f"{_name(plan)} never ends once a burst has started it; {_remedy(plan)}."
-    ]
+def fall_within_warmup(plan: Plan, pool: Pool) -> Finding | None:
+    """For a run that settled: a warning if it did so in the collapsed state."""
+    if pool.falls is None or not (held := _held(plan, pool.falls.found)):
+        return None
+    return Finding(
+        Cause.SECOND_STATE,
+        f"The run fell into {name(plan)} near time {plan.origin + max(held):.3g}, within the "
+        f"warm-up, and the metrics describe only that state; {remedy(plan)}.",
+    )

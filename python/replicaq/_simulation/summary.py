@@ -11,13 +11,15 @@ import numpy as np
 
 from .. import _core
 from .._checks import Floats
+from .._figures.diagnosis import State
 from .._figures.estimates import Distribution
 from .._figures.result import Result, TypeFigures
 from .._statistics import columns
 from .._statistics.intervals import half_widths, ratio_residuals
 from .._version import __version__
-from . import overload, records, tally, verdict
+from . import flow, overload, records, tally
 from . import pool as laws
+from .diagnosis import diagnose
 from .plan import Plan
 from .pool import Pool
 from .reading import Reading, congestion, variance
@@ -32,11 +34,10 @@ def summarize(plan: Plan, tallies: Iterable[Tally]) -> Result:
 def result_of(reading: Reading) -> Result:
     plan, pool, total = reading.plan, reading.pool, reading.total
     server_busy = pool.after(reading.course.cut * pool.series.ticks)[3]
-    horizon = max(each.horizon for each in pool.records)
-    unsettled, cautions = verdict.judge(reading, horizon)
+    diagnosis = diagnose(reading)
     figures: dict[str, Any] = reading.estimates()
-    if unsettled and verdict.overloaded(plan, pool, reading.course):
-        figures |= overload.within_window(plan, pool, reading.course, figures)
+    if diagnosis.state is not State.STEADY and overload.backlog_grew(reading):
+        figures |= flow.within_window(plan, pool, reading.course, figures)
     return Result(
         **figures,
         by_type=_by_type(reading),
@@ -44,19 +45,22 @@ def result_of(reading: Reading) -> Result:
         if plan.system._uses("hedge_quantile")
         else None,
         server_utilization=server_busy / (total[columns.DURATION] or math.nan) / plan.system.workers
-        if plan.by_server
+        if plan.reports_servers
         else None,
         arrivals=sum(each.arrivals for each in pool.records),
         warmup=plan.origin + reading.warmup,
-        horizon=horizon,
+        horizon=reading.horizon,
         replications=len(pool.records),
         seed=plan.seed,
         engine=plan.engine,
         system=plan.system,
         provenance=_provenance(plan, reading.controls_used)
-        | {"overloaded": bool(unsettled) and verdict.keeps_growing(reading)},
-        stationary=not unsettled,
-        warnings=(*unsettled, *cautions),
+        | {
+            "overloaded": diagnosis.state is State.OVERLOADED,
+            "causes": tuple(each.cause.value for each in diagnosis.findings),
+        },
+        stationary=diagnosis.state is State.STEADY,
+        warnings=tuple(each.text for each in diagnosis.findings),
         jobs=records.job_table(plan, pool.records),
         hyperedges=records.replica_table(plan, pool.records),
         snapshots=records.snapshots(plan, pool.records),

@@ -54,6 +54,8 @@ class Tally(NamedTuple):
     # Release 0.1.0 stored neither of these.
     tails: Floats | None = None  # (batch, response or waiting time, all jobs and then each cell)
     drawn: Floats | None = None  # (batch, power) for the sizes, or no rows if none are summed
+    # Each server's workload at the horizon, if servers are watched. Release 0.2.0 stored none.
+    backlogs: Floats | None = None
 
 
 def columns_of(rows: NDArray[Any]) -> Table:
@@ -61,7 +63,12 @@ def columns_of(rows: NDArray[Any]) -> Table:
     return {name: rows[name] for name in rows.dtype.names or ()}
 
 
-def take_tally(plan: Plan, run: _core.Run, ending: str) -> Tally:
+def backlogs_of(plan: Plan, run: _core.Run) -> Floats | None:
+    """Each server's workload now, if the plan watches its servers."""
+    return run.inspect()[1] if plan.watches_servers else None
+
+
+def take_tally(plan: Plan, run: _core.Run, ending: str, backlogs: Floats | None) -> Tally:
     """Empty a finished run into a tally."""
     raw = run.tally()
     batches, marks = raw["batches"].reshape(-1, COLUMNS), raw["marks"].reshape(-1, 5)
@@ -87,6 +94,7 @@ def take_tally(plan: Plan, run: _core.Run, ending: str) -> Tally:
         flow=flow_of(plan, raw),
         tails=None if plan.lean else _tails(raw, batches, run.ticks),
         drawn=run.drawn().reshape(-1, 3),
+        backlogs=backlogs,
     )
     return _in_users_time(tally, plan.clock) if plan.clock.differs else tally
 
@@ -127,6 +135,7 @@ def peek(plan: Plan, run: _core.Run) -> Tally:
         cut_short=False,
         ending="",
         drawn=run.drawn().reshape(-1, 3)[: len(batches)],
+        backlogs=backlogs_of(plan, run),
     )
 
 

@@ -12,6 +12,7 @@ from .. import _checks
 from .._checks import Floats
 from .._model.system import System
 from .._model.trace import Trace
+from .._model.work_count import WorkCount
 
 # A policy over all of a job type's servers gets them in a random order, up to so many.
 MOST_SHUFFLED = 64
@@ -86,6 +87,19 @@ class Traffic:
         if self.trace is None or first == last:
             return None
         return (len(self.trace) - 1) / (last - first) * self.mean_size / self.system._total_speed
+
+    @functools.cached_property
+    def trace_scv(self) -> float:
+        """The variance of a trace's sizes over their squared mean."""
+        mean = 0.0 if self.trace is None else self.trace.sizes.mean()
+        return float((self.trace.sizes / mean).var()) if self.trace is not None and mean else 0.0
+
+    @functools.cached_property
+    def work(self) -> WorkCount:
+        """What counting the work of these jobs proves."""
+        drawn = self.trace is None
+        load = self.load if drawn else self.trace_load or 0.0
+        return WorkCount(self.system, load, self.replicas == "identical", drawn)
 
     @functools.cached_property
     def candidates(self) -> int:

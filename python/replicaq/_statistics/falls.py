@@ -30,7 +30,7 @@ class Fall(NamedTuple):
     runaway: bool  # the backlog has grown steadily since
 
 
-def _collapsed(sums: Floats, good: Floats) -> NDArray[np.bool_]:
+def is_collapsed(sums: Floats, good: Floats) -> NDArray[np.bool_]:
     """Whether the sums are collapsed beside the good ones. It broadcasts."""
 
     def exceeds(column: int, factor: float) -> NDArray[np.bool_]:
@@ -73,7 +73,7 @@ class Falls:
         before = np.cumsum(rows, axis=0)
         after, later = before[-1] - before, np.arange(len(rows))
         # (last good stretch, stretch)
-        low = _collapsed(rows[np.newaxis], before[:, np.newaxis])
+        low = is_collapsed(rows[np.newaxis], before[:, np.newaxis])
         stays = (low | (rows[:, ARRIVALS] == 0) | (later <= later[:, np.newaxis])).all(axis=1)
         stays &= after[:, DURATION] >= self._shortest
         if not stays.any():
@@ -97,11 +97,11 @@ class Falls:
     @property
     def split(self) -> bool:
         """Whether some replications ended collapsed, and the others did not."""
-        return bool(self.found and _collapsed(self._fallen, self._upright))
+        return bool(self.found and is_collapsed(self._fallen, self._upright))
 
 
 def recovery(batches: Floats) -> int:
     """How many batches a run that starts collapsed takes to get out."""
     if not len(batches):
         return 0
-    return int(np.argmin(_collapsed(batches, batches[len(batches) // 2 :].sum(axis=0))))
+    return int(np.argmin(is_collapsed(batches, batches[len(batches) // 2 :].sum(axis=0))))

@@ -144,11 +144,23 @@ def loss_wanders(batches: Floats) -> bool:
     return bool(np.ptp(done) > 0.1 and _roughness(done - done.mean()) * len(done) < 3)
 
 
-def grows_linearly(batches: Floats) -> bool:
-    """Whether the workload rises as under overload. Even a critical transient slows down."""
+def _workloads(batches: Floats) -> tuple[float, float, float]:
+    """The mean workload in the second eighth, the second quarter and the second half of a run."""
     eighth = len(batches) // 8
     if eighth == 0:
-        return False
+        return 0.0, 0.0, 0.0
     sums = np.add.reduceat(batches[: 8 * eighth], [eighth, 2 * eighth, 4 * eighth])
     early, middle, late = (sums[:, AREA] / sums[:, DURATION]).tolist()
-    return late > 1.5 * middle and late - middle > 1.8 * (middle - early) > 0
+    return early, middle, late
+
+
+def keeps_rising(batches: Floats) -> bool:
+    """Whether the workload rises faster than the root of the time, as no stable one does long."""
+    _, middle, late = _workloads(batches)
+    return late > 1.5 * middle
+
+
+def grows_linearly(batches: Floats) -> bool:
+    """Whether the workload rises as under overload. Even a critical transient slows down."""
+    early, middle, late = _workloads(batches)
+    return keeps_rising(batches) and late - middle > 1.8 * (middle - early) > 0

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _beside, _checks
 from .._errors import UnsupportedModel
-from .._figures.report import overload_notice
+from .._figures.diagnosis import State
 from .._figures.result import ESTIMATES, METRICS, Result
 from .._figures.targets import TAILED, Target
 from .._model.system import System
@@ -181,8 +181,9 @@ class SweepResult:
 
 def brief_table(sweep: SweepResult, table: pd.DataFrame, most_rows: int | None = None) -> str:
     """The keys and the response time, for a person to read."""
+    notes = ["failed" if each is None else each._diagnosis.note for each in sweep]
     overloaded = np.array(
-        [each is not None and bool(overload_notice(each)) for each in sweep], bool
+        [each is not None and each._diagnosis.state is State.OVERLOADED for each in sweep], bool
     )
     shown = table[list(sweep.grid)].astype(str)
     for name in table.columns:
@@ -191,11 +192,6 @@ def brief_table(sweep: SweepResult, table: pd.DataFrame, most_rows: int | None =
             hidden = overloaded & (not name.endswith("_theory"))
             shown[name.removeprefix("response_time_")] = table[name].mask(hidden)
     shown["utilization"] = table["utilization"]
-    notes = np.select(
-        [table["error"] != "", overloaded, ~table["stationary"].astype(bool)],
-        ["failed", "overloaded", "not settled"],
-        "",
-    )
     if any(notes):
         shown["note"] = notes
     return shown.to_string(

@@ -42,6 +42,7 @@ _CORRECTIONS: dict[str, Callable[[Plan], bool]] = {
     "late trace": lambda plan: plan.origin != clock_of_release_1(plan).origin,
     "lattice": lambda plan: plan.clock.unit is not None,
     "overload": _follows_fewer_jobs,
+    "stopping": lambda plan: plan.precision is not None,
     "large types": lambda plan: bool(plan.system.job_types) and plan.candidates == 0,
 }
 

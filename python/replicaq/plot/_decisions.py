@@ -42,14 +42,14 @@ def comparison(compared: Comparison, ax: Axes | None = None) -> Axes:
     for row, label in enumerate(labels):
         result = compared.results[label]
         if not compared._steady[compared._index(label)]:
-            costs.append("overloaded")
+            costs.append(result._diagnosis.note)
             continue
         gap = compared.difference(label, best)
         colour = _style.COLOURS[0] if label in contenders else _style.GREY
         reach = gap.ci.high - gap.mean
         bar = reach if 0 < reach < math.inf else None
         style: dict[str, Any] = {"marker": "o", "color": colour, "linestyle": "none"}
-        face = colour if result.stationary or result.provenance["trace"] else "none"
+        face = colour if result.stationary else "none"
         ax.errorbar(least + gap.mean, row, xerr=bar, capsize=3, markerfacecolor=face, **style)
         _style.key(ax, "may be the best" if label in contenders else "ruled out", **style)
         replicas, wasted = result.replicas_per_job.mean, result.wasted_work.mean

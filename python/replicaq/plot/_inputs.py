@@ -7,6 +7,8 @@ from typing import Any
 
 from .. import _beside
 from .._checks import shown
+from .._figures.diagnosis import State
+from .._figures.result import Result
 from .._model.system import System
 from .._model.value import Value, literal
 from ._style import plain
@@ -65,7 +67,7 @@ def predicted(
 
 def overloaded(result: Any) -> bool:
     """Whether a run's queues kept growing, so that its times say only how long it was."""
-    return bool(getattr(result, "provenance", {}).get("overloaded"))
+    return isinstance(result, Result) and result._diagnosis.state is State.OVERLOADED
 
 
 def replays_trace(result: Any) -> bool:

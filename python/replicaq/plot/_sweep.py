@@ -14,6 +14,7 @@ from .. import _beside, _checks, _load_limit
 from .._checks import Floats, shown
 from .._figures.result import DISTRIBUTIONS, ESTIMATES, Result
 from .._model.system import System
+from .._model.work import rate_per_load
 from .._sweep.result import SweepResult
 from . import _inputs, _labels, _style
 
@@ -268,7 +269,7 @@ def _draw_limit(
     if along and len({system.replace(load=1) for system in curve.systems}) == 1:
         found = limit_of(curve.systems[0])
         if found is not None and found.load < math.inf:
-            scale = 1 if along == "load" else _load_limit.rate_per_load(curve.systems[0])
+            scale = 1 if along == "load" else rate_per_load(curve.systems[0])
             if found.load * scale > far:
                 whose = "" if curve.label == "simulation" else f"{curve.label}: "
                 note = f"{whose}{found.name} at {float(f'{found.load * scale:.3g}'):,g}"
@@ -288,6 +289,6 @@ def _draw_limit(
     for place, system in zip(curve.x, curve.systems, strict=True):
         if system._rate is None or (found := limit_of(system)) is None:
             continue
-        if system._rate / _load_limit.rate_per_load(system) >= found.load:
+        if system._rate / rate_per_load(system) >= found.load:
             _style.at_top(ax, np.array([place]), color=look.color, **style)
             _style.key(ax, f"past the {found.name}", **style)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from .._model.bottleneck import blind_loads
 from .._model.system import System, check_system
 from . import _differential, _queue_times, _round_robin
 from ._closed_forms import closed_form
@@ -15,7 +16,6 @@ from ._prediction import Prediction
 from ._single_server import independent_servers
 from ._solver import check_tolerance, largest_load
 from ._steady import FIRST_END, steady_state
-from ._topology import uncancelled_capacity
 
 # Down to this tolerance, the grid is quicker than differential equations.
 _TIGHT = 1e-7
@@ -99,7 +99,7 @@ def max_load(system: System, *, tolerance: float = 1e-4) -> float:
     if solver in ("queues", "lengths"):
         return _queue_times.largest_load(system)
     if solver == "random" and not (system.job_types is None and common_speed(system)):
-        return uncancelled_capacity(system, 1) / system._total_speed
+        return 1 / float(blind_loads(system, 1).max()) / system._total_speed
     if system.pauses is not None and solver == "pauses":
         return running_share(system.pauses)
     # In a long backlog, a delay that follows a percentile is so long that hedges change nothing.

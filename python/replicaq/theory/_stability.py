@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._model.bottleneck import blind_loads
 from .._model.composite import ScaledBernoulli
 from .._model.continuous import LogNormal, Weibull
 from .._model.from_quantiles import FromQuantiles
@@ -17,6 +18,7 @@ from .._model.scipy_law import ScipyLaw
 from .._model.system import System, check_system
 from .._model.tabulated import Tabulated
 from .._model.value import literal
+from .._model.work import racing_sizes
 from . import _saturated, _topology
 from ._coverage import CONSERVATION, UNCANCELLED, is_poisson, is_random, races
 from ._model import check_sizes, common_speed, sizes_of
@@ -142,19 +144,16 @@ def _elementary(system: System) -> Iterator[tuple[str, Bound]]:
         return
     uncancelled = dispatch.cancel == "never" and UNCANCELLED.covers(system._needs)
     if uncancelled or is_random(system):
-        load = _topology.uncancelled_capacity(system, d) / system._total_speed
+        load = 1 / float(blind_loads(system, d).max()) / system._total_speed
         assumptions = "each replica is served in full, at a server chosen blindly"
         yield "single_server", Bound(load, "exact", "the busiest server's load", assumptions)
         return
     if system._has_type_speeds or (most := _topology.capacity(system)) is None:
         return
     load = most / system._total_speed / dispatch.needed
-    # Under srpt, the replica that starts first tends to be a small one.
-    picks_small = dispatch.cancel == "complete" or "srpt" in system._disciplines
-    if not dispatch.routing.sends_one and picks_small:
+    if (racing := racing_sizes(system, system.replicas == "identical")) > 1:
         model = sizes_of(system)
-        widest = max((len(t.servers) for t in system.job_types or ()), default=system.servers)
-        load *= model.mean / mean_minimum(model, [d or widest])[0]
+        load *= model.mean / mean_minimum(model, [racing])[0]
     assumptions = "each job takes at least the work of its smallest replica, times `needed`"
     yield "capacity", Bound(load, "upper", "conservation of work", assumptions)
 

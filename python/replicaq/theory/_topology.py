@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from .._checks import Floats, Integers
+from .._model.bottleneck import chance_within, find_bottleneck
 from .._model.system import System
 
 # Pairs of a set of candidates and one of its servers.
@@ -51,12 +52,6 @@ def pooled(
     return [(share, np.unique(labels[servers])) for share, servers in sets], pools
 
 
-def _within_slowest(servers: int, d: int) -> Floats:
-    """For k = d, …, N: the chance that all d candidates are among k given servers."""
-    k = np.arange(servers, d, -1, dtype=np.float64)
-    return np.append(np.cumprod(1 - d / k)[::-1], 1.0)
-
-
 def capacity(system: System) -> float | None:
     """The largest rate of unit jobs that can be split among their candidates.
 
@@ -65,9 +60,7 @@ def capacity(system: System) -> float | None:
     if system.job_types is None:
         if system.speeds is None:
             return float(system.servers)
-        d = system.policy.d or system.servers
-        slowest = np.cumsum(np.sort(system.speeds))[d - 1 :]
-        return 1 / float(np.max(_within_slowest(system.servers, d) / slowest))
+        return 1 / find_bottleneck(system, system.policy.d).load
     if (sets := candidate_sets(system)) is None:
         return None
     from scipy.optimize import linprog
@@ -107,7 +100,7 @@ def least_loaded_capacity(system: System) -> float | None:
         d = system.policy.d or system.servers
         if system.speeds is None:
             return system.servers / d
-        seen = _within_slowest(system.servers, d) * d / np.arange(d, system.servers + 1)
+        seen = chance_within(system.servers, d) * d / np.arange(d, system.servers + 1)
         return 1 / float(np.max(seen / np.sort(system.speeds)[d - 1 :]))
     if (sets := candidate_sets(system)) is None:
         return None
@@ -121,15 +114,3 @@ def least_loaded_capacity(system: System) -> float | None:
         left = ~np.isin(kind, kind[load <= load.min() * (1 + 1e-12)])
         server, kind = server[left], kind[left]
     return 1 / busiest
-
-
-def uncancelled_capacity(system: System, copies: int | None) -> float:
-    """The largest rate of unit jobs that each leave `copies` at random servers (None: at all)."""
-    if system.job_types is None:
-        slowest = 1.0 if system.speeds is None else float(system.speeds.min())
-        return slowest * system.servers / (copies or system.servers)
-    work = np.zeros(system.servers)
-    for job_type in system.job_types:
-        share = job_type.probability * (copies / len(job_type.servers) if copies else 1)
-        work[job_type.servers] += share if job_type.speeds is None else share / job_type.speeds
-    return 1 / float(np.max(work / speeds_of(system)))

@@ -1,4 +1,7 @@
-"""What a model alone says about overload: whether its queues can grow, and from which load."""
+"""The work that a job brings, and the options that add to it or shed it.
+
+The simulator and the theory both count here. Work is in mean sizes of one replica.
+"""
 
 from __future__ import annotations
 
@@ -6,19 +9,20 @@ import math
 
 import numpy as np
 
-from .._model import routing
-from .._model.durations import mean_of
-from .._model.needs import CANCELLING, HEDGING, LAYOUT, WORK_CONSERVING, WORKERS, Support, feature
-from .._model.system import Slowdown, System
+from . import routing
+from .code import uses
+from .durations import mean_of
+from .needs import CANCELLING, HEDGING, LAYOUT, WORK_CONSERVING, WORKERS, Support, feature
+from .system import Slowdown, System
 
-_TIMEOUTS = Support(features=["timeout", "timeout.cancel=False", "retries"])
+TIMEOUTS = Support(features=["timeout", "timeout.cancel=False", "retries"])
 # These lose no work, though they may put it off.
 SERVERS = WORK_CONSERVING | WORKERS | Support(features=["pauses", "refresh"])
 # With a first patience, every replica leaves unless it starts in time. Under these disciplines
 # starting does not come free.
 _IMPATIENT = (
     LAYOUT
-    | _TIMEOUTS
+    | TIMEOUTS
     | Support(
         [routing.ALL],
         ["fcfs", "lcfs", "ros", "srpt", "lrf", "mrf", "priority"],
@@ -30,7 +34,7 @@ _IMPATIENT = (
 _COUNTABLE = (
     SERVERS
     | CANCELLING
-    | _TIMEOUTS
+    | TIMEOUTS
     | Support(
         [*routing.BALANCING, routing.ALL],
         features=["arrivals", "speeds", "hedge_delay", "hedge_quantile", "balancer", "stagger"],
@@ -42,14 +46,19 @@ _LOSSLESS = (
     | LAYOUT
     | CANCELLING
     | HEDGING
-    | _TIMEOUTS
+    | TIMEOUTS
     | Support(
         [*routing.BALANCING, *routing.REPLICATING, routing.CUSTOM, routing.USER_RULE],
         features=["other_patience", "route", "user_rule"],
     )
 )
 # Over all servers, these leave none idle beside a backlog.
-_LEVELLING = (routing.SHORTEST_QUEUE, routing.LEAST_WORKLOAD, routing.SHORTEST_DELAY)
+LEVELLING = (routing.SHORTEST_QUEUE, routing.LEAST_WORKLOAD, routing.SHORTEST_DELAY)
+
+
+def rate_per_load(system: System) -> float:
+    """The total arrival rate at load 1."""
+    return system._total_speed / system._mean_size
 
 
 def availability(system: System) -> float:
@@ -123,7 +132,7 @@ def counted_limit(system: System) -> float | None:
         return None
     dispatch = system.policy._dispatch()
     alike = np.ptp(system.workers) == 0 and (system.speeds is None or np.ptp(system.speeds) == 0)
-    if not (alike or (system.policy.d is None and dispatch.rule in _LEVELLING)):
+    if not (alike or (system.policy.d is None and dispatch.rule in LEVELLING)):
         return None
     if dispatch.hedge_quantile is not None:
         # That share of the jobs is hedged at any load, and if nothing is cancelled it is all work.
@@ -148,3 +157,29 @@ def _sent_in_time(system: System) -> int:
         return most
     delays = system.timeout.after / dispatch.hedge_delay * (1 + 1e-12)
     return int(min(1 + delays, most)) if dispatch.stagger or delays < 1 else most
+
+
+def most_replicas(system: System) -> int:
+    """The most replicas that one try can have."""
+    dispatch = system.policy._dispatch()
+    if dispatch.routing.sends_one:
+        return 1
+    types = system.job_types or ()
+    return system.policy.d or max((len(each.servers) for each in types), default=system.servers)
+
+
+def racing_sizes(system: System, identical: bool) -> int:
+    """A needed replica takes at least the smallest of so many independent sizes."""
+    dispatch = system.policy._dispatch()
+    if identical or dispatch.cancel == "never":
+        return 1
+    # Under srpt, the replica that starts first tends to be a small one.
+    if dispatch.cancel == "start" and "srpt" not in system._disciplines:
+        return 1
+    return most_replicas(system)
+
+
+def tells_servers_apart(system: System) -> bool:
+    """Whether a user's rule can know which server a candidate is."""
+    rule = system.policy._dispatch().placer.user_rule
+    return rule is not None and (rule.d is None or "server" in uses(rule.function))

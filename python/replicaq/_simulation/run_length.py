@@ -1,4 +1,4 @@
-"""What a model alone says about the trust that a run of it deserves."""
+"""How many jobs, and how much time, the rare long sizes and pauses of a model call for."""
 
 from __future__ import annotations
 
@@ -9,21 +9,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._checks import Floats
-from .._model import routing
+from .._model import routing, work
 from .._model.durations import mean_of
 from .._model.law import Law
 from .._model.needs import LAYOUT, Support
 from .._model.system import Slowdown
 from .._model.value import literal
-from . import stability
 from .plan import Plan
 
-_SIZES = np.ldexp(np.tile([1, 1.1875, 1.4375, 1.6875], 60), np.repeat(np.arange(-12, 48), 4))
+# Sizes over their mean, four to an octave, at which a tail is read.
+SIZES = np.ldexp(np.tile([1, 1.1875, 1.4375, 1.6875], 60), np.repeat(np.arange(-12, 48), 4))
+# An infinite variance counts as this squared coefficient of variation.
+HIGHEST_SCV = 1000
 # Under these a long job does not hold up short ones.
 _SHIELDING = {"ps", "las", "srpt", "plcfs"}
 # Every candidate gets a replica, sooner or later, and the first to finish end the others.
 _RACING = (
-    stability.SERVERS
+    work.SERVERS
     | LAYOUT
     | Support(
         [routing.ALL, *routing.BALANCING],
@@ -48,7 +50,7 @@ def _racing(plan: Plan) -> int:
 def _laws(plan: Plan) -> list[tuple[str, Law, int]]:
     system = plan.system
     # A timeout cuts every long replica short.
-    if stability.cancels_late(system) and not stability.keeps_spares(system):
+    if work.cancels_late(system) and not work.keeps_spares(system):
         return []
     laws = [("service", system.service, _racing(plan) if plan.replicas == "iid" else 1)]
     if isinstance(system.replicas, Slowdown):
@@ -69,7 +71,7 @@ def _moment_needed(plan: Plan) -> float:
     if set(system._disciplines) <= _SHIELDING:
         return 2
     fewest = system.workers if isinstance(system.workers, int) else int(system.workers.min())
-    spare = fewest * (1 - plan.load / stability.availability(system))
+    spare = fewest * (1 - plan.load / work.availability(system))
     return _moment_for(plan, math.ceil(spare - 1e-9) if spare > 1 + 1e-9 else 1)
 
 
@@ -119,9 +121,9 @@ def jobs_for_pauses(plan: Plan) -> float:
     system = plan.system
     if system.pauses is None or not system._uses("pauses"):
         return 0.0
-    length, paused = system.pauses.length, 1 - stability.availability(system)
+    length, paused = system.pauses.length, 1 - work.availability(system)
     # Too rare to move the mean, or the 99.99th percentile.
-    if paused < 1e-5 and paused * stability.pause_time(system) < 1e-3 * plan.service_time:
+    if paused < 1e-5 and paused * work.pause_time(system) < 1e-3 * plan.service_time:
         return 0.0
     moment = _moment_for(plan, _racing(plan))
     count = max(_FEWEST_PAUSES, _draws_for_tail(length, moment) if isinstance(length, Law) else 0)
@@ -143,47 +145,9 @@ def filling_time(plan: Plan, error: float) -> float:
 def _filling(law: Law, racing: int, missing: float) -> float:
     """In mean sizes: the t at which E[(S − t)⁺] falls to `missing` × E[S]."""
     left = _work_left(law, racing)
-    return float(_SIZES[np.argmax(left <= missing * left[0])])
+    return float(SIZES[np.argmax(left <= missing * left[0])])
 
 
 @functools.lru_cache(maxsize=16)
 def _work_left(law: Law, racing: int) -> Floats:
-    return np.cumsum((law.sf(law.mean * _SIZES) ** racing * _SIZES)[::-1])[::-1]
-
-
-def surely_overloaded(plan: Plan) -> bool:
-    """Whether the load takes all unpaused time, and no job gets by with less than its size."""
-    system = plan.system
-    load = plan.load / stability.availability(system) if plan.trace is None else 0.0
-    if load < 1 or not stability.serves_all(system):
-        return False
-    if any(each.speeds is not None for each in system.job_types or ()):
-        return False
-    dispatch = system.policy._dispatch()
-    in_full = dispatch.routing.sends_one or dispatch.cancel in ("start", "never")
-    if not (in_full or plan.replicas == "identical"):
-        return False
-    return load > 1 or system.arrivals == "poisson"
-
-
-def about_clock(plan: Plan) -> list[str]:
-    """Why the metrics depend on the unit of time, or on where a trace starts."""
-    warnings = []
-    if plan.lattice_unit and not plan.clock.unit:
-        warnings.append(
-            f"Many times here are multiples of {plan.lattice_unit:g}, and rounding decides the "
-            "ties between them; use a unit of time in which they are whole numbers."
-        )
-    first, last = plan.trace_span
-    if first - plan.origin > 0.01 * (last - first + plan.service_time):
-        if plan.initial is None:
-            warnings.append(
-                f"This checkpoint measures from time {plan.origin:g}, so its time averages include "
-                f"the idle time before the trace starts at {first:g}; replay the trace afresh."
-            )
-        elif first > plan.initial.max() + 0.1 * (last - first) + 10 * plan.service_time:
-            warnings.append(
-                f"initial is the state at time 0, long before the trace starts at {first:g}, and "
-                f"time averages include the wait; subtract {first:g} from the trace's times."
-            )
-    return warnings
+    return np.cumsum((law.sf(law.mean * SIZES) ** racing * SIZES)[::-1])[::-1]

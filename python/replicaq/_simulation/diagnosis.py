@@ -1,0 +1,240 @@
+"""Gathers all that is known about a run into its one diagnosis."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from .._figures.diagnosis import Cause, Diagnosis, Finding
+from .._figures.targets import MEAN
+from .._figures.wrapping import numbered
+from .._model import work
+from .._statistics.columns import ARRIVALS, SERVED
+from . import overload, run_length, storm_probe, time_scales
+from .plan import Plan
+from .reading import Reading
+
+_REPLAY = "the metrics describe this replay alone"
+# Exponential sizes need 60. A run of fewer than this is called too short, whatever its sizes.
+_LIGHT_TAIL_JOBS = 100
+# A run of fixed length is held to this relative error, or to its own if that is wider.
+_USUAL_ERROR = 0.01
+# Beyond this relative half-width, a replay's interval needs a word of explanation.
+_WIDE_INTERVAL = 0.25
+# Nobody plans for such a load, but sizes in milliseconds beside times in seconds give it.
+ABSURD_LOAD = 100
+
+
+def diagnose(reading: Reading) -> Diagnosis:
+    plan = reading.plan
+    reason = why_unsteady(reading)
+    if reason is not None:
+        findings = [reason]
+    else:
+        found = _short_warmup(reading), storm_probe.find_second_state(reading)
+        findings = [each for each in found if each is not None]
+    if plan.trace is None and plan.system.load is None and ABSURD_LOAD <= plan.load < math.inf:
+        findings.append(unit_slip(plan))
+    findings += _about_rare_events(reading)
+    if reason is None:
+        findings += _about_precision(reading)
+    findings += _about_recording(reading)
+    return Diagnosis(tuple(findings))
+
+
+def why_unsteady(reading: Reading) -> Finding | None:
+    """The one reason that is given for a run that is overloaded or unsettled; or None."""
+    return overload.find_overload(reading) or _why_unsettled(reading) or _slow_clock(reading)
+
+
+def unit_slip(plan: Plan) -> Finding:
+    """The warning for a load so high that sizes and times may be in different units."""
+    source, remedy = "arrival_rate and service give", "give both in one unit of time"
+    if plan.trace is not None:
+        source, remedy = "The trace brings", overload.UNITS_REMEDY
+    return Finding(
+        Cause.SLIP,
+        f"{source} load {plan.trace_load or plan.load:.3g} on {plan.system.servers:,} server(s), "
+        f"as sizes in milliseconds beside times in seconds would; if so, {remedy}.",
+    )
+
+
+def _more_jobs(plan: Plan, jobs: float) -> str:
+    if plan.trace is not None:
+        return f"that takes a trace of {jobs:.1g} jobs or more"
+    return f"run {jobs:.1g} jobs or more"
+
+
+def _why_unsettled(reading: Reading) -> Finding | None:
+    """For a run that is not known to be overloaded."""
+    plan, pool, trouble = reading.plan, reading.pool, reading.course.trouble
+    if reading.storm is not None and reading.storm.cause is not Cause.ENDLESS_STORM:
+        return reading.storm
+    cause, final = Cause.CUT_SHORT, False
+    if "crowded" in pool.endings:
+        bound = work.bounded_by(plan.system)
+        before = "though the system is stable;"
+        if bound:
+            before = f"before the {bound} could bound its queues; tighten that, or"
+        reason = (
+            f"it stopped at time {reading.horizon:g} on reaching the limit on live replicas, "
+            f"{before} use fewer servers or a lower load"
+        )
+        final = True
+    elif trouble and (plan.trace_load or 0) > 1 and not plan.work.is_stable:
+        cause = Cause.TOO_SHORT
+        reason = f"the trace brings load {plan.trace_load:.3g}; {overload.UNITS_REMEDY}"
+    elif any(each.cut_short for each in pool.records):
+        reason = (
+            "some jobs had not left when arrivals stopped, long after the horizon, so their "
+            "response times are too low; run longer, or lower the load if the discipline starves"
+        )
+    elif reading.watch is not None and len(servers := reading.watch.standing_out()):
+        cause = Cause.BACKLOGGED_SERVERS
+        reason = (
+            f"the backlog at {numbered('server', servers)} has reached "
+            f"{reading.watch.backlogs[servers].max():.3g}, far above the others, and may not have "
+            "stopped growing; send less there, or run longer to tell"
+        )
+    elif trouble == "drift":
+        longer = "run longer" if plan.warmup is None else "give a longer warmup, or 'auto'"
+        remedy = f"{longer}, or lower the load if the drift goes on"
+        cause = Cause.DRIFT
+        reason = f"{overload.drift(reading)}; {remedy if plan.trace is None else _REPLAY}"
+    elif trouble:
+        remedy = "raise horizon or jobs, or give a precision" if plan.trace is None else _REPLAY
+        cause, reason = Cause.TOO_SHORT, f"it is too short to show a steady state; {remedy}"
+    else:
+        return None
+    return Finding.not_stationary(cause, reason, final)
+
+
+def _time_scales(reading: Reading) -> list[time_scales.TimeScale]:
+    """The slow parts of the model that matter at this run's precision, the slowest first."""
+    plan = reading.plan
+    error = max(reading.measure(plan.targeted).error, plan.precision or _USUAL_ERROR)
+    return sorted(time_scales.find(plan, reading.pool, error), key=lambda each: -each.least_horizon)
+
+
+def _too_short_for(reading: Reading, scale: time_scales.TimeScale) -> str:
+    plan = reading.plan
+    warmup, horizon = plan.clock.start + scale.warmup, plan.clock.start + scale.least_horizon
+    remedy = f"give warmup={warmup:.2g} or more"
+    if horizon > reading.horizon:
+        remedy += f", and a horizon of {1.05 * horizon:.2g} or more"
+    return (
+        f"{scale.what.replace('{}', f'{warmup:.2g}')}, but the run is measured from "
+        f"{plan.origin + reading.warmup:.3g} to {reading.horizon:.3g}; "
+        f"{remedy if plan.trace is None else _REPLAY}"
+    )
+
+
+def _slow_clock(reading: Reading) -> Finding | None:
+    """The slowest clock that has not had the time to show its effect."""
+    for scale in _time_scales(reading):
+        if scale.hidden and not reading.outlasts(scale):
+            return Finding.not_stationary(Cause.SLOW_CLOCK, _too_short_for(reading, scale))
+    return None
+
+
+def _short_warmup(reading: Reading) -> Finding | None:
+    """For a run that looks steady. A replay is meant to be measured from its start."""
+    for scale in _time_scales(reading) if reading.plan.trace is None else ():
+        if not reading.is_warm_for(scale):
+            text = f"The metrics may depend on the start: {_too_short_for(reading, scale)}."
+            return Finding(Cause.SHORT_WARMUP, text)
+    return None
+
+
+def _about_rare_events(reading: Reading) -> Iterator[Finding]:
+    plan, served, arrivals = reading.plan, reading.total[SERVED], reading.total[ARRIVALS]
+    wanted = run_length.jobs_for_tail(plan)
+    if tail := run_length.heavy_tail(plan):
+        yield Finding(Cause.HEAVY_TAIL, f"{tail}.")
+    elif reading.course.trouble != "drift" and served < wanted and wanted > _LIGHT_TAIL_JOBS:
+        yield Finding(
+            Cause.HEAVY_TAIL,
+            f"The sizes have so heavy a tail that {served:,.0f} jobs hold too few long ones, and "
+            f"the interval cannot be trusted; {_more_jobs(plan, wanted)}, or compare quantiles.",
+        )
+    if arrivals < (wanted := run_length.jobs_for_pauses(plan)):
+        yield Finding(
+            Cause.RARE_EVENTS,
+            f"{arrivals:,.0f} jobs meet too few pauses, or too few long ones, for the intervals "
+            f"to be trusted; {_more_jobs(plan, wanted)}.",
+        )
+
+
+def _about_precision(reading: Reading) -> Iterator[Finding]:
+    plan, target, precision = reading.plan, reading.plan.targeted, reading.plan.precision
+    measure = reading.measure(target)
+    value, what = measure.estimate.mean, "" if target == MEAN else f" in the {target.label}"
+    if precision is None or plan.paired:
+        if plan.trace is not None and _WIDE_INTERVAL < reading.measure(MEAN).error < math.inf:
+            yield Finding(
+                Cause.IMPRECISE,
+                "The intervals are wide because a few bursts of the trace hold most of the delay. "
+                "The means are those of this replay; an interval says how far they could differ "
+                "in another stretch of such traffic.",
+            )
+    elif "capped" in reading.pool.endings and measure.error > precision:
+        reached = f"with a precision of {measure.error:.2g}{what}, not {precision:g}"
+        text = (
+            f"The run reached its cap at time {reading.horizon:g} {reached}; give a larger "
+            "horizon or jobs as the cap."
+        )
+        if reading.horizon >= plan.trace_span[1]:
+            text = f"The trace ended {reached}; only a longer trace can narrow that."
+        yield Finding(Cause.IMPRECISE, text)
+    elif measure.blur + measure.noise > precision * value and measure.blur:
+        yield Finding(
+            Cause.IMPRECISE,
+            f"Many jobs take about as long as the {target.label}, and a histogram's bin places it "
+            f"only to {(measure.blur + measure.noise) / value:.2g}, not {precision:g}; "
+            "record=['jobs'] has each time.",
+        )
+    elif target.metric == "loss_probability" and value == 0:
+        yield Finding(
+            Cause.IMPRECISE,
+            f"None of {reading.total[SERVED]:,.0f} jobs was lost, so the precision says nothing; "
+            "to look for rarer losses, give jobs and no precision.",
+        )
+
+
+def _about_recording(reading: Reading) -> Iterator[Finding]:
+    """What the memory for records, the clock's unit and its start did to the metrics."""
+    plan, horizon = reading.plan, reading.horizon
+    if "log_full" in reading.pool.endings:
+        yield Finding(
+            Cause.RECORDS_FULL,
+            f"The run stopped at time {horizon:g}, because record={list(plan.record)} had filled "
+            "the memory allowed; record less, or ask for a shorter run.",
+        )
+    rounding = math.ulp(horizon - plan.clock.start)
+    if rounding > 1e-3 * reading.measure(MEAN).estimate.mean > 0 or rounding > plan.service_time:
+        yield Finding(
+            Cause.ROUNDING,
+            f"At time {horizon:g} the clock rounds to {rounding:.1g}, which blurs the "
+            "response times; start a trace at time 0, raise the load, or use shorter replications.",
+        )
+    if plan.lattice_unit and not plan.clock.unit:
+        yield Finding(
+            Cause.ROUNDING,
+            f"Many times here are multiples of {plan.lattice_unit:g}, and rounding decides the "
+            "ties between them; use a unit of time in which they are whole numbers.",
+        )
+    first, last = plan.trace_span
+    if first - plan.origin <= 0.01 * (last - first + plan.service_time):
+        return
+    if plan.initial is None:
+        yield Finding(
+            Cause.ROUNDING,
+            f"This checkpoint measures from time {plan.origin:g}, so its time averages include "
+            f"the idle time before the trace starts at {first:g}; replay the trace afresh.",
+        )
+    elif first > plan.initial.max() + 0.1 * (last - first) + 10 * plan.service_time:
+        yield Finding(
+            Cause.ROUNDING,
+            f"initial is the state at time 0, long before the trace starts at {first:g}, and "
+            f"time averages include the wait; subtract {first:g} from the trace's times.",
+        )
