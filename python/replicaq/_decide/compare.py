@@ -28,6 +28,11 @@ from .workers import Workers
 
 MOST_SYSTEMS = 100
 _BYTES_PER_READING = 8_000_000
+# Common random numbers take the noise out of a difference, but not the bias of a short run. It
+# starts more slowly than either mean, and rests more on the longest busy periods. So a comparison
+# warms up for this many relaxation times, within this share of the run, and goes on until each
+# system's mean delay is known to this relative error.
+_RELAXATIONS_OF_WARMUP, _LONGEST_WARMUP, _DELAY_ERROR = 6, 0.4, 0.06
 
 
 def compare(
@@ -165,7 +170,9 @@ def _race(
         if not over and unsettled == steady:
             length *= 2
             continue
-        readings = latest | _with_one_warmup(steady, latest)
+        warmup = _shared_warmup([latest[trial] for trial in steady if trial not in unsettled])
+        warmup = min(warmup, _LONGEST_WARMUP * length)
+        readings = latest | _with_one_warmup(steady, latest, warmup)
         ordered = [readings[trial] for trial in trials]
         observed = [observe(reading, target) for reading in ordered]
         noise = np.zeros((len(trials), len(trials)))
@@ -180,9 +187,17 @@ def _race(
         error = _error(observed, noise, awaited)
         if awaited.sum() == 1:
             error = observed[awaited.argmax()].measure.error
-        if over or error <= planner.precision:
+        factor = 1.0
+        if error > planner.precision:
+            factor = stopping.growth(min(error, 1e9), planner.precision)
+        if awaited.sum() > 1:
+            for reading in itertools.compress(ordered, awaited):
+                factor = max(factor, stopping.delay_growth(reading, target, _DELAY_ERROR))
+            if warmup >= _LONGEST_WARMUP * length:
+                factor = max(factor, 1.5)
+        if over or factor == 1:
             return ordered, observed, noise, losers
-        length *= stopping.growth(min(error, 1e9), planner.precision)
+        length *= factor
 
 
 def _awaited(trials: list[Trial], losers: list[int]) -> Any:
@@ -190,9 +205,24 @@ def _awaited(trials: list[Trial], losers: list[int]) -> Any:
     return np.array([not (each.is_ruled_out or i in losers) for i, each in enumerate(trials)])
 
 
-def _with_one_warmup(trials: list[Trial], latest: dict[Trial, Reading]) -> dict[Trial, Reading]:
-    """Read again, so that all leave out the same jobs."""
-    jobs = max((latest[trial].warmup * trial.plan.rate for trial in trials), default=0)
+def _shared_warmup(readings: list[Reading]) -> float:
+    """The jobs after which the start no longer shows even in a difference of these runs."""
+    jobs = 0.0
+    for reading in readings:
+        plan = reading.plan
+        if plan.warmup is None and plan.trace is None:
+            relaxation = reading.course.relaxation * (
+                reading.horizon - plan.origin - reading.warmup
+            )
+            jobs = max(jobs, _RELAXATIONS_OF_WARMUP * relaxation * plan.rate)
+    return jobs
+
+
+def _with_one_warmup(
+    trials: list[Trial], latest: dict[Trial, Reading], least: float
+) -> dict[Trial, Reading]:
+    """Read again, so that all leave out the same jobs, and at least so many."""
+    jobs = max([least, *(latest[trial].warmup * trial.plan.rate for trial in trials)])
     return {
         trial: Reading(trial.plan, latest[trial].pool, jobs / trial.plan.rate)
         for trial in trials

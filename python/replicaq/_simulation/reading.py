@@ -18,7 +18,7 @@ from .._statistics.intervals import Residuals, half_widths, ratio_residuals, rou
 from .._statistics.series import CUTS
 from .._statistics.steady_state import Course, read_course
 from .._statistics.tails import Tail
-from . import controls, storms, time_scales
+from . import controls, rare_waits, storms, time_scales
 from . import pool as laws
 from .plan import Plan
 from .pool import Pool
@@ -45,6 +45,7 @@ _UNCONTROLLED = ("utilization", "throughput")
 _LONGEST_CONTROLLED_MEMORY = 0.05
 # Beyond this relative error, queues answer their input too unevenly for a linear fit.
 _WIDEST_CONTROLLED = 0.04
+_WIDEST_CONTROLLED_DELAY = 0.08
 # A warm-up takes at most this share of a run.
 _LATEST_WARMUP = 0.7
 # With fewer, the tail of a batch says less than its mean does.
@@ -164,6 +165,9 @@ class Reading:
         if self.storm is not None:
             course = course._replace(trouble="drift")
         controlled = plan.controlled and _allows_controls(course, pool)
+        if controlled:
+            delay = rare_waits.measure_delay(series, course)
+            controlled = delay.error <= _WIDEST_CONTROLLED_DELAY or not delay.share
         if controlled and find and warmup is None:
             # What is left of the transient would stand out from the smaller noise.
             longest = min(2 * course.cut, 0.3 * series.common)
@@ -189,6 +193,10 @@ class Reading:
         """Whether the warm-up is long enough for a slow part of the model."""
         start = self.plan.clock.start
         return scale.is_left_out(self.plan.origin + self.warmup - start, self.horizon - start)
+
+    @functools.cached_property
+    def delay(self) -> rare_waits.Delay:
+        return rare_waits.measure_delay(self.pool.series, self.course)
 
     @functools.cached_property
     def watch(self) -> Watch | None:
@@ -243,6 +251,11 @@ class Reading:
             if plan.paired:
                 left = (corrected.get(index) or residuals.column(index)).times(1 / count)
             measures[name] = Measure(estimate, half_width / count, left)
+        if plan.precision is not None and self.delay.error > rare_waits.RESOLVED:
+            wait = measures["waiting_time"]
+            mean, (low, high) = wait.estimate.mean, wait.estimate.ci
+            high += rare_waits.unseen_wait(plan, total)
+            measures["waiting_time"] = wait._replace(estimate=Estimate(mean, Interval(low, high)))
         return measures
 
     @functools.cached_property

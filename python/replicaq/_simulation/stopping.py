@@ -9,9 +9,9 @@ from .._figures.targets import Target
 from .._rule.prepare import runs_in_python
 from .._statistics.columns import ARRIVALS, SERVED
 from .._statistics.steady_state import grows_linearly
-from . import overload, run_length
+from . import overload, rare_waits, run_length
 from .plan import Plan
-from .reading import Reading
+from .reading import CONGESTION, Reading
 
 _FIRST_SERVICES = 100
 _FIRST_JOBS = 20_000
@@ -21,6 +21,9 @@ _MANY_JOBS = 2 * 10**6
 _FEW_JOBS = 400_000
 _CAP_JOBS = 10**9
 _CAP_SERVICES = 2_000
+# A run waits for rare busy periods up to this share of its default cap, and only if their delay is
+# at least this share of the error that is asked for.
+_PATIENCE, _SLIGHT_DELAY = 0.03, 0.01
 
 
 def _service(plan: Plan) -> float:
@@ -38,11 +41,16 @@ def cap(plan: Plan) -> float:
     """The latest horizon. Without the user's cap, ours keeps a hopeless run to about a minute."""
     if plan.horizon or plan.jobs or plan.trace is not None:
         return plan.horizon or math.inf
+    return plan.origin + max(_default_jobs(plan) / plan.rate, _CAP_SERVICES * _service(plan))
+
+
+def _default_jobs(plan: Plan) -> float:
+    """The jobs of one replication that take about a minute."""
     cost = max(plan.candidates / 2, 1) * (5 if plan.engine == "event" else 1)
     cost *= 100 if runs_in_python(plan.system.policy._dispatch()) else 1
     cost *= 10 if run_length.heavy_tail(plan) else 1
     jobs = max(_CAP_JOBS / cost / plan.replications, 20 * _FIRST_JOBS / plan.replications)
-    return plan.origin + max(max(jobs, _FIRST_JOBS) / plan.rate, _CAP_SERVICES * _service(plan))
+    return max(jobs, _FIRST_JOBS)
 
 
 def is_settled(reading: Reading, target: Target) -> bool:
@@ -64,6 +72,18 @@ def is_settled(reading: Reading, target: Target) -> bool:
     latest = cap(plan)
     reachable = [each for each in reading.time_scales if each.least_horizon <= latest]
     return all(reading.outlasts(each) and reading.is_warm_for(each) for each in reachable)
+
+
+def delay_growth(reading: Reading, target: Target, error: float = rare_waits.RESOLVED) -> float:
+    """By how much to lengthen a run to know its mean delay to that error; 1 if there is no need."""
+    plan, delay = reading.plan, reading.delay
+    if target.level is not None or target.metric not in CONGESTION or plan.trace is not None:
+        return 1.0
+    if delay.error <= error or delay.share < _SLIGHT_DELAY * (plan.precision or 0.0):
+        return 1.0
+    if (reading.horizon - plan.origin) * plan.rate >= _PATIENCE * _default_jobs(plan):
+        return 1.0
+    return growth(min(delay.error, 1e9), error)
 
 
 def hopeless(reading: Reading) -> Finding | None:
@@ -112,21 +132,23 @@ class PrecisionRule:
     def may_be_done(self, peeked: Reading) -> bool:
         """Whether to finish copies of the runs, which a quantile needs for its histogram."""
         target = self._plan.targeted
-        if not is_settled(peeked, target):
+        if not is_settled(peeked, target) or delay_growth(peeked, target) > 1:
             return False
         slack = 1.1 if self._may_stop else 0.0
         return target.level is not None or self._error(peeked) <= slack * self._precision
 
     def is_done(self, reading: Reading) -> bool:
-        settled = is_settled(reading, self._plan.targeted)
+        target = self._plan.targeted
+        settled = is_settled(reading, target) and delay_growth(reading, target) == 1
         return self._may_stop and settled and self._error(reading) <= self._precision
 
     def go_on(self, reading: Reading) -> None:
         """Set the time of the next look."""
         if is_settled(reading, self._plan.targeted) and (error := self._error(reading)) < math.inf:
-            self._was_precise |= error <= self._precision
+            for_delay = delay_growth(reading, self._plan.targeted)
+            self._was_precise |= error <= self._precision and for_delay == 1
             least = 1.5 if self.expected_jobs < _FEW_JOBS else 1.0
-            self._span *= max(growth(error, self._precision), least)
+            self._span *= max(growth(error, self._precision), least, for_delay)
         elif self.expected_jobs > _MANY_JOBS and not grows_linearly(reading.pool.series.total):
             self._span *= 1.25
         else:

@@ -36,6 +36,7 @@ class Course(NamedTuple):
     cut: int  # batches of warm-up
     memory: float  # a guess at the correlation time, over the measured time
     trouble: str  # "", "short" or "drift"
+    relaxation: float = 0.0  # the part of the memory that the queues' lengths predict
 
 
 def _mser(batches: Floats) -> int:
@@ -119,12 +120,13 @@ def read_course(
         stretches = len(fine) * roughness / max(2 - roughness, 1e-9)
         if stretches < _LEAST_STRETCHES or _roughness(coarse) * len(coarse) < 1.5:
             if find_warmup and tolerance and _has_faded(batches, cut, tolerance):
-                return Course(cut, max(memory, 0.3), "short" * (relaxation > _LONGEST_MEMORY))
+                trouble = "short" if relaxation > _LONGEST_MEMORY else ""
+                return Course(cut, max(memory, 0.3), trouble, relaxation)
             trend = np.corrcoef(coarse, np.arange(len(coarse)))[0, 1]
             return Course(cut, max(memory, 0.3), "drift" if abs(trend) > 0.8 else "short")
         if not find_warmup and _starts_in_transient(kept, transient):
             return Course(cut, memory, "drift")
-    return Course(cut, memory, "short" if relaxation > _LONGEST_MEMORY else "")
+    return Course(cut, memory, "short" if relaxation > _LONGEST_MEMORY else "", relaxation)
 
 
 def _starts_in_transient(batches: Floats, cut: int) -> bool:
