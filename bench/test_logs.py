@@ -13,6 +13,10 @@ ROWS = 200_000
 START = datetime(2024, 3, 14)
 UNIX_MS = 1_710_374_400_000
 AGENT = "Mozilla/5.0 (X11; Linux x86_64) ExampleKit/1.0 (KHTML, like Gecko)"
+TIMED_COMBINED = (
+    '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent '
+    '"$http_referer" "$http_user_agent" $request_time'
+)
 
 
 def moment(ms):
@@ -35,6 +39,22 @@ def envoy(job, at, took):
     return (
         f'[{iso(at)}Z] "GET /items/{job} HTTP/1.1" 200 - 0 812 {took} {took} "198.51.100.20" '
         f'"{AGENT}" "00000000-0000-4000-8000-{job:012}" "api.example.com" "203.0.113.5:8080"'
+    )
+
+
+def haproxy(job, at, took):
+    return (
+        f"{moment(at):%b %d %H:%M:%S} lb1 haproxy[9]: 192.0.2.{job % 250}:40000 "
+        f"[{moment(at):%d/%b/%Y:%H:%M:%S}.{at % 1000:03}] web app/app{job % 7} 0/0/1/{took}/{took} "
+        f'200 5120 - - ---- 6/6/5/0/0 0/0 "GET /items/{job} HTTP/1.1"'
+    )
+
+
+def alb(job, at, took):
+    return (
+        f"https {iso(at + took)}000Z app/shop/0a1b 192.0.2.{job % 250}:40000 10.1.0.4:80 0.000 "
+        f'{took / 1000:.3f} 0.000 200 200 120 5120 "GET https://example.com:443/{job} HTTP/1.1" '
+        f'"{AGENT}" - - - "Root=1-0-{job}" "-" "-" 0 {iso(at)}000Z "forward" "-" "-"'
     )
 
 
@@ -80,6 +100,9 @@ def json_line(job, at, took):
 LOGS = {
     "nginx": ("", nginx, {"format": "nginx"}),
     "nginx with where": ("", nginx, {"format": "nginx", "where": {"status": 200}}),
+    "nginx with log_format": ("", nginx, {"format": "nginx", "log_format": TIMED_COMBINED}),
+    "haproxy": ("", haproxy, {"format": "haproxy"}),
+    "alb": ("", alb, {"format": "alb"}),
     "envoy": ("", envoy, {"format": "envoy"}),
     "swf": ("; Version: 2.2", swf, {"format": "swf"}),
     "sacct -P": ("|".join(SACCT), lambda *job: "|".join(sacct_cells(*job)), {"format": "sacct"}),

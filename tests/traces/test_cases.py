@@ -5,6 +5,7 @@ import io
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import replicaq as rq
@@ -12,6 +13,8 @@ import replicaq as rq
 pytestmark = pytest.mark.unsanitized
 
 FOLDER = Path(__file__).parent / "cases"
+# A double holds a Unix time in seconds no more exactly than this.
+UNIX_SECONDS_SPACING = np.spacing(2e9)
 SAVED = {
     "plain": lambda text: text.encode(),
     "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
@@ -29,6 +32,11 @@ def test_case(case, saved):
         with pytest.raises(ValueError, match=".*".join(case["error_mentions"])):
             rq.Trace.read(file, **case["read"])
         return
+    if "warning_mentions" in case:
+        with pytest.warns(rq.ReplicaqWarning, match=".*".join(case["warning_mentions"])):
+            rq.Trace.read(file, **case["read"])
+        return
     trace = rq.Trace.read(file, **case["read"])
-    assert trace.times - trace.times[0] == pytest.approx(case["gaps_from_first"], abs=1e-12)
+    error = UNIX_SECONDS_SPACING if case["read"].get("time_unit") == "s" else 1e-12
+    assert trace.times - trace.times[0] == pytest.approx(case["gaps_from_first"], abs=error)
     assert trace.sizes == pytest.approx(case["sizes"], abs=1e-12)

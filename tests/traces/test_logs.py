@@ -83,11 +83,6 @@ def test_a_whole_number_in_nginx_needs_a_unit():
         read(nginx(1, "0.500"), nginx(3, '"-"'), format="nginx")
 
 
-def test_nginx_that_ends_in_the_upstream_time():
-    with pytest.warns(rq.ReplicaqWarning, match="upstream_response_time"):
-        read(nginx(1, "0.500 0.400"), format="nginx")
-
-
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
@@ -108,7 +103,8 @@ def test_envoy_and_istio():
         "[2024-03-14 10:00:01.500][1][info][main] starting workers",
         envoy(2, 7, outcome='503 UF upstream_reset{connection_failure} - "connect error: 111"'),
     ]
-    assert read(*lines, format="envoy") == ([0, 1], [0.005, 0.007])
+    with pytest.warns(rq.ReplicaqWarning, match="line 1.*connection"):
+        assert read(*lines, format="envoy") == ([0, 1], [0.005, 0.007])
     assert read(*lines, format="envoy", where={"RESPONSE_CODE": 503}) == ([0], [0.007])
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import functools
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable
@@ -19,11 +21,23 @@ from .options import Number
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "format": (
         "--format",
-        {"metavar": "NAME", "help": "The trace's kind: nginx, envoy, swf, sacct or jmeter."},
+        {
+            "metavar": "NAME",
+            "help": "The trace's kind: nginx, envoy, haproxy, alb, swf, sacct or jmeter.",
+        },
+    ),
+    "log_format": (
+        "--log-format",
+        {"metavar": "TEXT", "help": "nginx's log_format: its string, or the whole directive."},
     ),
     "time": (
         "--time --time-column",
-        {"metavar": "COLUMN", "help": "The trace's arrival times: a name, or a position from 0."},
+        {
+            "metavar": "COLUMN",
+            "multiple": True,
+            "help": "The trace's arrival times: a name, or a position from 0. "
+            "Repeat for a date and a time of day.",
+        },
     ),
     "size": (
         "--size --size-column",
@@ -66,10 +80,23 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "encoding": ("--encoding", {"help": "Of the trace's text, such as cp1251."}),
 }
 _UNIX_SECONDS_IN_2001 = 1e9
+_ADVICE_WITH_LIST = re.compile(r"\b(?P<name>time|where)=(?P<value>\[[^]]*\]|\{.*\]\}$)")
+
+
+def _repeated_flags(advice: re.Match[str]) -> str:
+    """Spell the advice time=[...] or where={...} with a flag for each value."""
+    try:
+        value = ast.literal_eval(advice["value"])
+        if advice["name"] == "where":
+            value = [f"{column}={each}" for column in value for each in value[column]]
+    except (ValueError, SyntaxError, TypeError):
+        return advice[0]
+    return " ".join(f"--{advice['name']} {shlex.quote(str(each))}" for each in value)
 
 
 def _with_flags(message: str) -> str:
     """A message of `Trace.read`, naming flags instead of arguments."""
+    message = _ADVICE_WITH_LIST.sub(_repeated_flags, message)
     for name, (flags, _) in _FLAGS.items():
         flag = flags.split()[0]
         if "/" in flag:
@@ -78,7 +105,7 @@ def _with_flags(message: str) -> str:
         message = re.sub(rf"(?<![\w'-]){name}=", f"{flag} ", message)
         message = re.sub(rf"^{name}(?= is needed)", flag, message)
         if "_" in name:
-            message = re.sub(rf"(?<= ){name}\b", flag, message)
+            message = re.sub(rf"(?<!nginx's )(?<!\S){name}\b", flag, message)
     return message
 
 

@@ -77,11 +77,12 @@ class Trace(Value):
     def read(
         cls,
         path: Any,
-        time: str | int | None = None,
+        time: str | int | Sequence[str | int] | None = None,
         size: str | int | Sequence[str | int] | None = None,
         time_unit: str | None = None,
         *,
         format: str | None = None,
+        log_format: str | None = None,
         gaps: str | int | None = None,
         end: str | int | None = None,
         stamp: str | None = None,
@@ -108,13 +109,16 @@ class Trace(Value):
                 DataFrame or an array.
             time: The column of arrival times, by name (in any letter case) or by position from
                 0. Dates become seconds since the earliest, and numbers stand as they are. It can
-                be left out if the column is called "time", or is the first of two.
+                be left out if the column is called "time", or is the first of two. A list of two
+                columns gives the date and the time of day.
             size: The column of sizes, or a list of d columns. It can be left out likewise.
             time_unit: "ns", "us", "ms", "s", "min", "h" or "d": converts numeric times to
                 seconds. Unix and spreadsheet time stamps (10^8 s or more) are then dates, and
                 count from the earliest.
-            format: "nginx", "envoy", "swf", "sacct" or "jmeter". It knows the columns, their
-                units and the rows that are not jobs. Other arguments override it.
+            format: "nginx", "envoy", "haproxy", "alb", "swf", "sacct" or "jmeter". It knows the
+                columns, their units and the rows that are not jobs. Other arguments override it.
+            log_format: The format string of nginx's directive, or the whole directive. Each
+                variable is then a column, named without its $.
             gaps: The column of times between arrivals, in place of `time`.
             end: The column of finishing times, in place of `size`. `time_unit` applies to it.
             stamp: "start", or "end" if `time` marks the finish, so that arrival = time − size.
@@ -144,6 +148,7 @@ class Trace(Value):
             time=time,
             size=size,
             format=format,
+            log_format=log_format,
             gaps=gaps,
             end=end,
             stamp=stamp,

@@ -22,6 +22,8 @@ _VALUE = re.compile(
     rf"|{_CLOCK}|\d{{8}}T\d{{6}}\S*",
     re.IGNORECASE,
 )
+_ONLY_DAY = re.compile(rf"(?:[^\W\d]{{2,9}},? )?{_DAY}|(?:19|20)\d\d[01]\d[0-3]\d")
+_ONLY_CLOCK = re.compile(rf"{_CLOCK}(?: [a-z]{{1,5}})?", re.IGNORECASE)
 _MISSING = re.compile(r"-?inf|nan?|nat|n/a|null|none|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 # Between spaces, a date and its time of day are still one cell.
 _WORD = re.compile(rf'"([^"]*)"|((?:{_DAY}|\d+ days?),? {_CLOCK}(?!\S)|[^ \t]+)', re.IGNORECASE)
@@ -64,6 +66,16 @@ def is_value(cell: str) -> bool:
     )
 
 
+def is_day(cell: str) -> bool:
+    """Whether a cell is a date without a time of day."""
+    return bool(_ONLY_DAY.fullmatch(cell))
+
+
+def is_clock(cell: str) -> bool:
+    """Whether a cell is a time of day without a date."""
+    return bool(_ONLY_CLOCK.fullmatch(cell))
+
+
 def is_one_value(cell: str) -> bool:
     """As `is_value`, but not for a list such as 1,2,3."""
     cell = cell.strip()
@@ -92,7 +104,7 @@ def split_rows(lines: Sequence[tuple[int, str]], separator: str) -> list[Row]:
         if separator != " " and cells[0] in ("#", "%"):
             comment = False  # the name of a column
         if comment:
-            cells = cells_of(text.lstrip("#%/ "), separator)
+            cells = cells_of(re.sub(r"(?i)^[#%/ ]*(?:fields: *)?", "", text), separator)
         if any(cell.strip() for cell in cells):
             rows.append(Row(line, cells, comment))
     return rows

@@ -16,6 +16,8 @@ from .._checks import shown, suggestion
 
 Key = str | int
 Mask = NDArray[np.bool_]
+# This many rows show what a column holds.
+SAMPLE_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,8 @@ class Request:
     verbatim: Sequence[int] = ()
     # For each column of `where`, whether a cell lets its row be kept.
     tests: Mapping[int, Callable[[str], bool]] = field(default_factory=dict)
+    # Those that a short row may lack, which then has an empty cell.
+    optional: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,8 @@ class Table:
     separator: str | None = None
     # Further spellings of the names, as `plain` gives them.
     aliases: Mapping[str, str] = field(default_factory=dict)
+    # The first rows as text, where the columns are not known in advance.
+    sample: Sequence[Sequence[str]] = ()
 
     def find(self, argument: str, key: Key) -> int:
         """The position of the column that `argument` names."""
@@ -96,7 +102,7 @@ class Table:
 
 
 def no_rows(source: str) -> ValueError:
-    """The error for a file without jobs."""
+    """The error for a file that has nothing below its header."""
     return ValueError(f"{source} has no rows of data, so the trace is empty; give at least one job")
 
 

@@ -61,7 +61,10 @@ _AMBIGUOUS = (
     "day_first=False, or else date_format"
 )
 # By the largest unit that a format has: the time after which it starts again, and the problem.
-_PAST_MIDNIGHT = (_DAY, "may lie past midnight; add the dates")
+_PAST_MIDNIGHT = (
+    _DAY,
+    "may lie past midnight; add the dates, or give their column too, as in time=['date', 'time']",
+)
 _CYCLES = {
     "mbBj": (365 * _DAY, "may lie in another year; add the years"),
     "d": (28 * _DAY, "may lie in another month; add the months"),

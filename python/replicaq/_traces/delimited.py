@@ -7,7 +7,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from .. import _machine
 from . import iso
-from .cells import is_comment, split
-from .columns import Column, Request, Table, label
+from .cells import is_clock, is_comment, is_day, split
+from .columns import SAMPLE_ROWS, Column, Request, Table, label, plain
 from .layout import Layout, uneven_rows
 
 _PIECE_BYTES = 1 << 23
@@ -60,7 +60,7 @@ def _pieces(data: bytes, start: int) -> Iterator[slice]:
 
 
 def _read_piece(
-    piece: bytes, layout: Layout, kinds: dict[int, str], zoned: bool
+    piece: bytes, layout: Layout, kinds: dict[int, str], zoned: bool, optional: Sequence[int]
 ) -> dict[int, NDArray[Any]] | None:
     if not (rows := _regular_rows(piece, layout)):
         return None
@@ -88,7 +88,7 @@ def _read_piece(
             cells = iso.parse(cells, zoned)
         if cells is None or (kind == "number" and cells.dtype.kind not in "if"):
             return None
-        if kind == "text" and not all(map(str.strip, cells)):
+        if kind == "text" and position not in optional and not all(map(str.strip, cells)):
             return None
         columns[position] = cells
     return columns
@@ -115,7 +115,7 @@ def read_regular(
     zoned = kinds[positions[0]] == "iso" and iso.is_zoned(samples[positions[0]][0])
 
     def read(piece: slice) -> dict[int, NDArray[Any]] | None:
-        return _read_piece(data[piece], layout, kinds, zoned)
+        return _read_piece(data[piece], layout, kinds, zoned, request.optional)
 
     pool, parts = ThreadPoolExecutor(min(_machine.usable_cpus(), _MOST_THREADS)), []
     try:
@@ -147,7 +147,8 @@ def _is_unwanted(cells: list[str], width: int, request: Request) -> bool:
 def read_any(data: bytes, source: str, layout: Layout, request: Request) -> list[Column]:
     """The columns as text, row by row. Only empty rows and comments are passed over."""
     positions = request.positions
-    width, needed = layout.width, max(positions) + 1
+    width, needed = layout.width, max(set(positions) - set(request.optional)) + 1
+    last_wanted = max(positions)
     is_in_place = uneven_rows(layout, needed)
     texts: dict[int, list[str]] = {position: [] for position in positions}
     lines = array.array("q")
@@ -179,6 +180,8 @@ def read_any(data: bytes, source: str, layout: Layout, request: Request) -> list
                 f"separator={layout.separator!r}, but the table has {width} columns; {cause}"
             )
         lines.append(line)
+        if len(cells) <= last_wanted:
+            cells += [""] * width
         for position, column in texts.items():
             column.append(cells[position])
     if line != last:
@@ -193,12 +196,29 @@ def read_any(data: bytes, source: str, layout: Layout, request: Request) -> list
     ]
 
 
+def _with_one_name_for_a_stamp(layout: Layout) -> tuple[Layout, dict[str, str]]:
+    """Between spaces a date and its time of day are one cell, for which a header may have two
+    names. Return the layout with the second name alone, and the first as its alias."""
+    names, row = layout.names, layout.sample[0]
+    if layout.separator != " " or names is None or len(names) != len(row) + 1:
+        return layout, {}
+    halves = [cell.rpartition(" ") for cell in row]
+    stamps = [at for at, (day, _, clock) in enumerate(halves) if is_day(day) and is_clock(clock)]
+    if len(stamps) != 1:
+        return layout, {}
+    at = stamps[0]
+    shorter = layout._replace(names=names[:at] + names[at + 1 :], width=len(row))
+    return shorter, {plain(names[at]): names[at + 1]}
+
+
 def table(data: bytes, source: str, layout: Layout, decimal: str | None) -> Table:
     """Text with this layout as a table."""
+    layout, aliases = _with_one_name_for_a_stamp(layout)
     points = decimal == "." or (decimal is None and layout.separator != ";")
 
     def cut(request: Request) -> list[Column]:
         regular = read_regular(data, source, layout, request, points)
         return regular or read_any(data, source, layout, request)
 
-    return Table(source, layout.names, layout.width, cut, layout.separator)
+    sample = layout.sample[:SAMPLE_ROWS]
+    return Table(source, layout.names, layout.width, cut, layout.separator, aliases, sample)

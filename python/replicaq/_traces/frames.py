@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._extras import import_extra
-from .columns import Column, Table, label, no_rows
+from .columns import SAMPLE_ROWS, Column, Table, label, no_rows
 
 
 def from_array(array: np.ndarray[Any, Any], source: str) -> pd.DataFrame:
@@ -89,4 +89,5 @@ def table(frame: pd.DataFrame, source: str) -> Table:
         _names_of(whole),
         whole.shape[1],
         lambda request: read_frame(whole, source, request.positions),
+        sample=[list(map(str, row)) for row in whole.head(SAMPLE_ROWS).to_numpy(dtype=object)],
     )

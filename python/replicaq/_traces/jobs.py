@@ -158,9 +158,7 @@ class Jobs:
         column, unit = self._columns[at], self._size_unit(at)
         if at in self._spelled:
             return durations.to_seconds(column, unit, "size_unit")
-        if not (self._options.size_unit and at in self._roles.size):
-            self._options.kind.check_unit(column)
-        return in_seconds(amounts(column, self._marks[at]), unit)
+        return in_seconds(amounts(self._options.kind.lengths(column), self._marks[at]), unit)
 
     def _clock(self, positions: Sequence[int]) -> tuple[Floats, list[Floats], bool]:
         """The times in the first column, the spans to a second, and whether time 0 is theirs."""

@@ -6,12 +6,14 @@ import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from . import lines
-from .columns import Table, plain
+from . import lines, streams
+from .columns import SAMPLE_ROWS, Table, plain
 
-_SAMPLE_ROWS = 1000
+# More than the lines within which `fits` finds the first object.
+_SAMPLE_LINES = 3000
 _DEEPEST = 8
 _MOST_KEYS = 10_000
 _LONGEST_MODEL = 10_000
@@ -19,12 +21,19 @@ _LONGEST_MODEL = 10_000
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 _PROBLEM = "is not a JSON object; write one whole object on each line, as jq -c does"
 _BARE = r"(?:-?\d[-+.\deE]*|true|false)"
+_MESSAGE_KEYS = {"msg", "message"}
+_LEVEL_KEYS = {"level", "severity"}
 _Path = tuple[str, ...]
 
 
-def fits(data: bytes) -> bool:
-    """Whether the text starts as JSON objects do, be they on one line each or not."""
-    return bool(re.match(r'(\[\s*)?\{\s*("|\}?$)|\[$', lines.first_line(data)))
+def fits(data: bytes, is_log: bool) -> bool:
+    """Whether the text starts as JSON objects do, be they on one line each or not.
+
+    They may follow a program's messages, and in a log of a named format also a title.
+    """
+    if re.match(r'(\[\s*)?\{\s*("|\}?$)|\[$', lines.first_line(data)):
+        return True
+    return bool(_record(streams.first_request(data, below_title=is_log)))
 
 
 def _record(line: str) -> dict[str, Any] | None:
@@ -79,20 +88,36 @@ def _shape(record: dict[str, Any], groups: Mapping[_Path, str], above: _Path = (
 
 def _usual_line(data: bytes, groups: Mapping[_Path, str]) -> re.Pattern[str]:
     """Most lines of a log are alike, and a pattern reads them faster than a parser does."""
-    for line in itertools.islice(lines.lines_of(data), _SAMPLE_ROWS):
+    for line in itertools.islice(streams.texts(data), _SAMPLE_LINES):
         record = _record(line) if len(line) < _LONGEST_MODEL else None
         if record and groups.keys() <= set(_paths(record)):
             return re.compile(_shape(record, groups) + "$", re.ASCII)
     return re.compile("(?!)")
 
 
-def table(data: bytes, source: str, wanted: Sequence[str]) -> Table:
-    """The objects as a table. A key that an object lacks is an empty cell."""
-    paths = _keys(itertools.islice(lines.lines_of(data), _SAMPLE_ROWS))
+def _is_message(record: dict[str, Any] | None) -> bool:
+    """Whether an object has the keys of a program's message about itself."""
+    if record is None:
+        return False
+    return not _MESSAGE_KEYS.isdisjoint(record) and not _LEVEL_KEYS.isdisjoint(record)
+
+
+def table(data: bytes, source: str, wanted: Sequence[str], sizes: Sequence[str]) -> Table:
+    """The objects as a table. A key that an object lacks is an empty cell.
+
+    With the names of a format's `sizes`, a message that has none of them is passed over.
+    """
+    head = list(itertools.islice(streams.texts(data), _SAMPLE_LINES))
+    paths = _keys(head)
     if not paths:
         raise ValueError(f"{source} is not JSON Lines: its first line {_PROBLEM}")
     if not set(map(plain, wanted)) <= {plain(".".join(path)) for path in paths}:
-        paths = _keys(lines.lines_of(data))
+        paths = _keys(streams.texts(data))
+    size_paths = [path for path in paths if plain(".".join(path)) in map(plain, sizes)]
+
+    def is_own_message(record: dict[str, Any] | None) -> bool:
+        has_size = any(_cell(record, path) is not None for path in size_paths)
+        return bool(size_paths) and not has_size and _is_message(record)
 
     def picker(positions: Sequence[int]) -> lines.Picker:
         chosen = [paths[at] for at in positions]
@@ -102,10 +127,21 @@ def table(data: bytes, source: str, wanted: Sequence[str]) -> Table:
         def pick(line: str) -> Sequence[str | None] | None:
             if match := usual(line):
                 return match.group(*names)
-            if (record := _record(line)) is None:
+            if (record := _record(line)) is None or is_own_message(record):
                 return None
             return [_cell(record, path) for path in chosen]
 
         return pick
 
-    return lines.table(data, source, [".".join(path) for path in paths], picker, _PROBLEM)
+    objects = streams.table(
+        data,
+        source,
+        [".".join(path) for path in paths],
+        picker,
+        _PROBLEM,
+        is_own_message=lambda text: is_own_message(_record(text)),
+    )
+    records = itertools.islice(filter(None, map(_record, head)), SAMPLE_ROWS)
+    return replace(
+        objects, sample=[[_cell(each, path) or "" for path in paths] for each in records]
+    )

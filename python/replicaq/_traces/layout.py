@@ -95,6 +95,20 @@ def _header(rows: list[Row], first: int, names: Sequence[str], header: bool | No
     return first if header and first < len(rows) else None
 
 
+def _no_table(source: str, rows: list[Row], top: int | None, is_whole: bool) -> ValueError:
+    """Return the error for text in which no row of jobs was found."""
+    others = [row for index, row in enumerate(rows) if index != top and not row.comment]
+    # A line with a time or an address in it is no header, and a comment may be a row.
+    others += [row for row in rows if re.search(r"\d[:.]\d|^\d+ \d", " ".join(row.cells))]
+    if is_whole and not others:
+        return no_rows(source)
+    line = others[0].line if others else 1
+    return ValueError(
+        f"{source}, line {line:,}: no cells with a time and a size were found here or in the "
+        "lines that follow, outside comments; give the format of a log, or the separator of a table"
+    )
+
+
 def find_layout(
     data: bytes,
     source: str,
@@ -135,7 +149,7 @@ def find_layout(
         first = top + 1
     body = [row for row in rows[first:] if not row.comment]
     if not body:
-        raise no_rows(source)
+        raise _no_table(source, rows, top, is_whole=len(data) <= _SAMPLE_BYTES)
     usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     if usual < 2 and (top is None or len(rows[top].cells) < 2):
         raise ValueError(

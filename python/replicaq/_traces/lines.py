@@ -40,6 +40,7 @@ def table(
     problem: str,
     *,
     passed_over: Callable[[str], object] = lambda line: False,
+    on_comment: Callable[[str], None] = lambda line: None,
     below: int = 0,
     trim: bool = False,
     if_empty: Mapping[str, str] | None = None,
@@ -49,11 +50,15 @@ def table(
     A line that the picker refuses has this `problem`, unless it is blank or `passed_over`.
     """
 
+    def refusal(number: int, line: str) -> ValueError:
+        return ValueError(f"{source}, line {number:,}: {shown(line.strip())} {problem}")
+
     def cut(positions: Sequence[int]) -> list[Column]:
         # Two at least, as a getter of one item returns no tuple.
         wanted = [*positions, positions[0]] if len(positions) < 2 else positions
         pick, lines = picker(wanted), array.array("q")
         flat: list[str | None] = []
+        first_other = None
         for number, line in enumerate(lines_of(data), 1):
             if number <= below:
                 continue
@@ -63,8 +68,14 @@ def table(
             if line[:1] != "#" and (cells := pick(line)) is not None:
                 flat += cells
                 lines.append(number)
-            elif not (is_blank(line) or passed_over(line)):
-                raise ValueError(f"{source}, line {number:,}: {shown(line.strip())} {problem}")
+            elif is_blank(line):
+                on_comment(line)
+            elif not passed_over(line):
+                raise refusal(number, line)
+            elif first_other is None:
+                first_other = number, line
+        if not lines and first_other:
+            raise ValueError(f"{refusal(*first_other)}. No other line is a job either")
         if not lines:
             raise no_rows(source)
 
@@ -90,19 +101,38 @@ def table(
     return Table(source, names, len(names), lambda request: cut(request.positions))
 
 
-def by_pattern(pattern: re.Pattern[str], usual: str) -> Callable[[Sequence[int]], Picker]:
-    """A picker for lines whose columns are the groups of a pattern.
+def single_spaced(line: str) -> str:
+    """Return a line without spaces at its start, and with each run of spaces as one."""
+    if "  " in line:
+        line = re.sub("  +", " ", line)
+    return line.lstrip(" ")
+
+
+def by_pattern(
+    names: Sequence[str], patterns: Sequence[re.Pattern[str]], usual: str
+) -> Callable[[Sequence[int]], Picker]:
+    """A picker for lines whose columns are the groups of the first pattern that fits.
 
     `usual` is a quicker pattern for ordinary lines, with the same names. It is tried first.
     """
 
     def picker(positions: Sequence[int]) -> Picker:
-        names = [list(pattern.groupindex)[at] for at in positions]
+        wanted = [names[at] for at in positions]
+
+        def pick_any(line: str) -> Sequence[str | None] | None:
+            line = single_spaced(line)
+            for pattern in patterns:
+                if match := pattern.match(line):
+                    return [match[name] if name in pattern.groupindex else None for name in wanted]
+            return None
+
         # Groups that capture cost time.
-        lean = re.sub(r"\?P<(\w+)>", lambda group: group[0] if group[1] in names else "?:", usual)
-        quick = re.compile(lean, pattern.flags)
-        first = quick.match if quick.groupindex.keys() >= set(names) else pattern.match
-        return lambda line: (match := first(line) or pattern.match(line)) and match.group(*names)
+        lean = re.sub(r"\?P<(\w+)>", lambda group: group[0] if group[1] in wanted else "?:", usual)
+        quick = re.compile(lean, patterns[0].flags)
+        if not quick.groupindex.keys() >= set(wanted):
+            return pick_any
+        match_usual, groups = quick.match, tuple(quick.groupindex[name] for name in wanted)
+        return lambda line: match.group(*groups) if (match := match_usual(line)) else pick_any(line)
 
     return picker
 

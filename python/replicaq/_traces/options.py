@@ -12,7 +12,7 @@ from .._checks import shown
 from . import dates, where
 from .columns import Key
 from .durations import UNITS
-from .formats import FORMATS, Format
+from .formats import FORMATS, Format, StatedNginx
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _CHOICES = {
@@ -28,7 +28,7 @@ def _keys(argument: str, value: Any) -> list[Key]:
     if value is None:
         return []
     several = isinstance(value, Iterable) and not isinstance(value, str)
-    keys = list(value) if several and argument in ("size", "servers") else [value]
+    keys = list(value) if several and argument in ("time", "size", "servers") else [value]
     if not keys or any(
         isinstance(key, bool) or not isinstance(key, (str, numbers.Integral)) for key in keys
     ):
@@ -45,6 +45,7 @@ class Options:
     time: Any = None
     size: Any = None
     format: str | None = None
+    log_format: str | None = None
     gaps: Any = None
     end: Any = None
     stamp: str | None = None
@@ -67,13 +68,19 @@ class Options:
             name: _keys(name, getattr(self, name))
             for name in ("time", "gaps", "size", "end", "servers")
         }
+        if len(self.keys["time"]) > 2:
+            raise ValueError(
+                f"time={shown(self.time)} has too many columns; give one, or a date's and a time's"
+            )
         self.conditions = where.conditions(self.where)
         self.zone = dates.check_time_zone(self.time_zone)
         self.size_scale = _checks.real("size_scale", self.size_scale, positive=True)
         for name, allowed in _CHOICES.items():
             if (value := getattr(self, name)) is not None:
                 setattr(self, name, _checks.choice(name, value, allowed))
-        self.kind = FORMATS[self.format] if self.format else Format()
+        if self.log_format is not None and self.format is None:
+            self.format = "nginx"
+        self.kind = self._kind()
         if self.separator is not None:
             self.separator = _SEPARATOR_NAMES.get(str(self.separator).lower(), str(self.separator))
             if len(self.separator) != 1 or self.separator in '"\r\n':
@@ -87,6 +94,16 @@ class Options:
                 wanted = "True or False" if kind is bool else "text such as '%d/%m/%Y %H:%M'"
                 raise TypeError(f"{name}={shown(value)} is not allowed; give {wanted}")
         self._check_pairs()
+
+    def _kind(self) -> Format:
+        if self.log_format is None:
+            return FORMATS[self.format] if self.format else Format()
+        if self.format != "nginx":
+            raise ValueError(
+                f"log_format is a directive of nginx, and does not go with format={self.format!r}; "
+                "leave one out"
+            )
+        return StatedNginx(self.log_format)
 
     def _check_pairs(self) -> None:
         pairs = [

@@ -12,12 +12,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._checks import Floats, shown
-from . import delimited, frames, json_lines, text
-from .columns import Column, Request, Table, is_position, no_rows, plain
+from . import date_columns, delimited, fields_header, frames, json_lines, text
+from .columns import Request, Table, is_position, plain
 from .formats import FORMATS
 from .jobs import Jobs, Roles
 from .layout import find_layout
 from .options import Options
+from .rows import Rows
+from .stragglers import warn_of_stragglers
 
 _USUAL_NAMES = {
     "time": ("time", "times", "timestamp", "arrival", "arrivals", "arrivaltime"),
@@ -63,11 +65,15 @@ def _format_hint(data: bytes, options: Options) -> str:
 
 def _text_table(data: bytes, source: str, names: list[str], options: Options) -> Table:
     kind = options.kind
-    if json_lines.fits(data):
-        return json_lines.table(data, source, names)
+    if kind.reads_json and json_lines.fits(data, is_log=bool(options.format)):
+        return json_lines.table(data, source, names, kind.sizes)
     if (table := kind.table(data, source, options.separator)) is not None:
         return table
     positions = [int(key) for keys in options.keys.values() for key in keys if is_position(key)]
+    # By position, a date and its time of day count as one column, as in any table with spaces.
+    by_position = positions and not names and len(options.keys["time"]) < 2
+    if not (by_position or options.format or options.header is False) and fields_header.fits(data):
+        return fields_header.table(data, source)
     header = options.header
     if options.format and not header:
         names = [] if header is False else list(kind.header(data))
@@ -120,35 +126,34 @@ def _roles(table: Table, options: Options) -> Roles:
 def _read(table: Table, options: Options) -> _Arrays:
     kind = options.kind
     if table.names is None:
-        table = replace(table, names=kind.names(table.width))
+        table = replace(table, names=kind.names(table))
     roles = _roles(table, options)
+    dates = date_columns.find(table, roles.time, roles.end, options.date_format)
+    roles = roles._replace(time=roles.time[-1:])
     conditions = [(table.find("where", each.key), each) for each in options.conditions]
     telling = {name: at for name in kind.telling if (at := table.first_of(name)) is not None}
+
     used = list(dict.fromkeys(at for positions in roles for at in positions))
-    verbatim = [*telling.values(), *(at for at, _ in conditions)]
+    needed = [*(at for at, _ in conditions), *dates.joined, *dates.joined.values()]
     if options.date_format is not None or roles.end:
-        verbatim += roles.time + roles.start + roles.end
+        needed += roles.time + roles.start + roles.end
+    verbatim = [*telling.values(), *needed, *dates.doubtful]
+    hints = [at for name, at in telling.items() if name in kind.optional]
+    optional = [at for at in hints + dates.doubtful if at not in used + needed]
     positions = list(dict.fromkeys(used + verbatim))
     tests = {} if options.format == "sacct" else {at: each.accepts for at, each in conditions}
-    columns = dict(zip(positions, table.cut(Request(positions, verbatim, tests)), strict=True))
+    cut = table.cut(Request(positions, verbatim, tests, optional))
 
-    def only(kept: Any) -> dict[int, Column]:
-        if np.all(kept):
-            return columns
-        rows = np.flatnonzero(kept)
-        return {at: column.only(rows) for at, column in columns.items()}
-
-    if not len(columns[used[0]].cells):
-        raise no_rows(table.source)
-    for at, condition in conditions:
-        if not (kept := kind.matching(condition, columns[at])).any():
-            raise condition.none_left(columns[at], table.source)
-        condition.warn_of_near_misses(columns[at].only(np.flatnonzero(~kept)))
-        columns = only(kept)
-    columns = only(kind.jobs({name: columns[at] for name, at in telling.items()}, table.source))
-    if not len(columns[used[0]].cells):
-        raise ValueError(
-            f"{table.source} has no job that ran to its end, so the trace is empty; "
-            "give at least one"
-        )
-    return Jobs(table, {at: columns[at] for at in used}, roles, options).arrays()
+    rows = Rows(table, kind, dict(zip(positions, cut, strict=True)), telling)
+    rows.keep_jobs(conditions, options.stamp)
+    rows.keep_measured(roles.size)
+    if not {telling.get(name) for name in kind.sizes}.isdisjoint(used):
+        kind.check_guess(rows.telling(), unit_given=options.size_unit is not None)
+    columns = rows.columns
+    if roles.time:
+        columns = date_columns.join(table, dates, columns, roles.time[0])
+    times, sizes, servers = Jobs(table, {at: columns[at] for at in used}, roles, options).arrays()
+    # A connection is often a straggler too, and its own warning has the better remedy.
+    if not rows.warn_of_connections():
+        warn_of_stragglers(times, columns[used[0]].place)
+    return times, sizes, servers

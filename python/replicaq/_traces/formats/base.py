@@ -8,6 +8,9 @@ from typing import ClassVar
 from ..columns import Column, Mask, Table, plain
 from ..where import Condition
 
+# The status of a request that turns its connection into a WebSocket.
+SWITCHING_PROTOCOLS = "101"
+
 
 class Format:
     """A table of no particular kind. Each program's format overrides what it knows better."""
@@ -26,8 +29,16 @@ class Format:
     units: ClassVar[Mapping[str, Sequence[str]]] = {}
     # How to get a file that has the columns.
     advice = ""
-    # The columns that `jobs` looks at, where the file has them.
+    # The columns that the methods below look at, where the file has them.
     telling: Sequence[str] = ()
+    # Those of them that a row may lack, as the last one does when the program was killed.
+    optional: Sequence[str] = ()
+    # The telling column that names a row, by which `where` can ask for a part or a total.
+    naming_column = ""
+    # The rows that are not jobs, for the error when no others remain.
+    left_out = "rows without a size"
+    # Whether a file of JSON Lines is read by its keys, and not by `table`.
+    reads_json = True
 
     def fits(self, data: bytes) -> bool:
         """Whether the start of a text looks like this format."""
@@ -41,7 +52,7 @@ class Format:
         """Names that the header of delimited text is known to hold."""
         return ()
 
-    def names(self, width: int) -> Sequence[str] | None:
+    def names(self, table: Table) -> Sequence[str] | None:
         """The names of a table that has no header."""
         return None
 
@@ -49,12 +60,28 @@ class Format:
         """Which rows are jobs, from the `telling` columns."""
         return True
 
+    def counted_twice(self, columns: Mapping[str, Column], stamp: str | None) -> Mask | bool:
+        """Find the rows that are parts or totals of other rows."""
+        return False
+
+    def unmeasured(self, name: str, column: Column) -> Mask | bool:
+        """Find the rows of a column of sizes that have the program's mark for no time."""
+        return False
+
+    def connections(self, columns: Mapping[str, Column]) -> Mapping[str, Sequence[str]]:
+        """Return the cells of telling columns that mark a row as a whole connection."""
+        return {}
+
     def matching(self, condition: Condition, column: Column) -> Mask:
         """Which rows meet a condition of `where`."""
         return condition.rows(column)
 
-    def check_unit(self, column: Column) -> None:
-        """Refuse durations that may not be in the format's unit, when the user gave none."""
+    def check_guess(self, columns: Mapping[str, Column], unit_given: bool) -> None:
+        """Refuse durations that were found by their place in the row, and cannot be right."""
+
+    def lengths(self, column: Column) -> Column:
+        """Return a column of durations with each cell as one number."""
+        return column
 
     def unit(self, name: str) -> str | None:
         """The unit of a column's numbers, if they are times."""

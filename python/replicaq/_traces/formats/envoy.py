@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
-from .. import lines
-from ..columns import Table, plain
-from .base import Format
+from .. import lines, streams
+from ..columns import Column, Table, plain
+from .base import SWITCHING_PROTOCOLS, Format
 
 # Envoy escapes nothing, so a header ends at the quote that the next one follows.
 _HEADER = r'[^"]*(?:"(?!\ ")[^"]*)*'
@@ -46,8 +46,8 @@ _ALIASES = {
     for header in ([name, "X-ENVOY-ORIGINAL-PATH?:PATH"] if name == "PATH" else [name])
     for operator in ("", "REQ", "RESP", "REQUEST_HEADER", "RESPONSE_HEADER")
 }
-# Envoy's and Istio's own messages, which share the standard output of a container.
-_MESSAGE = re.compile(r"\[[-\d :.]+\]\[\d+\]\[[a-z]+\]|[-\dT:.]+Z\t[a-z]+\t")
+# A TCP connection has no protocol or method: a dash in text, and null in JSON.
+_NOT_HTTP = ("-", "", "None", "nan")
 
 
 class Envoy(Format):
@@ -58,17 +58,29 @@ class Envoy(Format):
     units: ClassVar[Mapping[str, Sequence[str]]] = {
         "ms": (*sizes, "X_ENVOY_UPSTREAM_SERVICE_TIME", "upstream_service_time")
     }
+    telling = ("RESPONSE_CODE", "PROTOCOL", "METHOD")
 
     def fits(self, data: bytes) -> bool:
-        return any(map(_LINE.match, lines.lines_of(data)))
+        return bool(_LINE.match(streams.first_request(data)))
 
     def table(self, data: bytes, source: str, separator: str | None) -> Table:
-        table = lines.table(
+        names = list(_LINE.groupindex)
+        table = streams.table(
             data,
             source,
-            list(_LINE.groupindex),
-            lines.by_pattern(_LINE, _USUAL_LINE),
+            names,
+            lines.by_pattern(names, [_LINE], _USUAL_LINE),
             "is not in the default format of Envoy or Istio; correct it or remove the line",
-            passed_over=_MESSAGE.match,
         )
         return replace(table, aliases=_ALIASES)
+
+    def connections(self, columns: Mapping[str, Column]) -> Mapping[str, Sequence[str]]:
+        marks: dict[str, Sequence[str]] = {"RESPONSE_CODE": (SWITCHING_PROTOCOLS,)}
+        # A malformed request has no method either, so the protocol is the better sign.
+        if "PROTOCOL" in columns:
+            marks["PROTOCOL"] = _NOT_HTTP
+        elif "METHOD" in columns:
+            marks["METHOD"] = _NOT_HTTP
+        else:
+            marks["RESPONSE_CODE"] = (SWITCHING_PROTOCOLS, "0")
+        return marks

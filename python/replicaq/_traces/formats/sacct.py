@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import itertools
+import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from ..._errors import warn
 from .. import lines
@@ -15,12 +17,14 @@ from ..columns import Column, Mask, Table
 from ..lines import Picker
 from ..where import Condition
 from .base import Format
+from .sacct_bars import certain_cells
 
 _FIELDS = {"jobid", "jobidraw", "submit", "start", "end", "elapsed", "elapsedraw", "state"}
 _RULE = re.compile(r"-[- ]*$")
 _NO_TIME = ("Unknown", "None", "NaT", "nan")
 _UNFINISHED = ("PENDING", "RUNNING", "SUSPENDED", "CONFIGUR", "COMPLETING")
-_COMMAND = "sacct -P --format=JobID,Submit,Start,End,Elapsed,State"
+# Without -a, -S and -D, sacct lists one user's jobs, since midnight, and only their last runs.
+_COMMAND = "sacct -a -D -S now-7days -P --format=JobID,Submit,Start,End,Elapsed,State"
 _WIDEN = "is cut short; run sacct with -P"
 
 
@@ -64,9 +68,41 @@ def _fixed_picker(rule: str, header: str, positions: Sequence[int], any_row: Pic
     )
 
 
-def _delimited(delimiter: str, width: int) -> Callable[[str], list[str] | None]:
+def _delimited_picker(header: str, delimiter: str, positions: Sequence[int]) -> Picker:
     # sacct quotes nothing, so a quote in a job's name is only a character.
-    return lambda line: cells if len(cells := line.split(delimiter)) == width else None
+    names, get = header.split(delimiter), operator.itemgetter(*positions)
+
+    def pick(line: str) -> Sequence[str | None] | None:
+        cells = line.split(delimiter)
+        if len(cells) == len(names):
+            return get(cells)
+        if len(cells) < len(names):
+            return None
+        wanted = get(certain_cells(names, cells, delimiter))
+        return None if None in wanted else wanted
+
+    return pick
+
+
+def _listed_again(columns: Mapping[str, Column], is_job: Mask) -> Mask:
+    """Find the earlier rows of a job that several calls of sacct have listed."""
+    again = np.zeros(len(is_job), dtype=bool)
+    rows = np.flatnonzero(is_job)
+    ids = [name for name in ("JobID", "JobIDRaw") if name in columns]
+    if pd.Index(columns[ids[0]].cells[rows], dtype=object).is_unique:
+        return again
+    # A job that was requeued keeps its number, but each run has its own Submit and Start.
+    job = [name for name in (*ids, "Cluster", "Submit") if name in columns]
+    run = [name for name in ("Start", "End", "Elapsed", "ElapsedRaw") if name in columns][:1]
+    frame = pd.DataFrame({name: columns[name].cells[rows] for name in job + run})
+    again[rows] = frame.duplicated(keep="last")
+    if {"Submit", "Start", "End"} <= columns.keys():
+        frame = frame.assign(End=columns["End"].cells[rows], row=rows)[~again[rows]]
+        pieces = frame.merge(frame, left_on=[*job, "End"], right_on=[*job, "Start"])
+        if len(later := pieces["row_y"][pieces["row_x"] != pieces["row_y"]]):
+            problem = "starts as it ended in another row, so it counts twice"
+            warn(f"{columns[ids[0]].error(later.iloc[0], problem)}; run sacct without -T")
+    return again
 
 
 def _state(cell: str) -> str:
@@ -86,7 +122,8 @@ class Sacct(Format):
         "min": ("TimelimitRaw",),
     }
     advice = f", or run {_COMMAND}"
-    telling = ("JobID", "JobIDRaw", "Start", "End", "State", "NodeList", *sizes)
+    telling = ("JobID", "JobIDRaw", "Start", "End", "State", "NodeList", "Cluster", *times, *sizes)
+    left_out = "steps, and jobs that never started or have not ended,"
 
     def fits(self, data: bytes) -> bool:
         return bool((found := _header(data)) and "JobID" in found[1])
@@ -97,29 +134,35 @@ class Sacct(Format):
                 f"{source} has no header of sacct; run it without --noheader, as in {_COMMAND}"
             )
         number, header, below = found
+        # The output of several calls, joined, repeats the header. A spreadsheet adds empty rows.
+        again = {header.strip(), re.sub(r"[\w ]", "", header), ""}
         if _RULE.match(below):
+            again.add(below.strip())
             split = _fixed_width(below)
             problem = "does not fit the columns of the header; correct it, or run sacct with -P"
+            if (names := split(header)) is None:
+                raise ValueError(f"{source}, line {number:,}: the header {problem}")
+            any_row = lines.by_splitting(
+                lambda line: None if line.strip() in again else split(line)
+            )
+
+            def picker(positions: Sequence[int]) -> Picker:
+                return _fixed_picker(below, header, positions, any_row(positions))
+
         else:
             delimiter = separator or re.findall(r"\W+|$", header.strip())[0]
             if '"' in header or delimiter.strip() in ("", ",", ";"):
                 return None  # A spreadsheet may have saved it, with quotes.
             delimiter = delimiter.strip()
-            split = _delimited(delimiter, width := header.count(delimiter) + 1)
+            names = header.split(delimiter)
             problem = (
-                f"does not have the header's {width} cells; if a name holds {delimiter!r}, "
-                "leave that field out, or run sacct with another --delimiter"
+                f"does not have the header's {len(names)} cells; if free text holds "
+                f"{delimiter!r}, leave those fields out, or run sacct with another --delimiter"
             )
-        if (names := split(header)) is None:
-            raise ValueError(f"{source}, line {number:,}: the header {problem}")
-        # The output of several calls, joined, repeats the header.
-        again = {header.strip(), below.strip() if _RULE.match(below) else "", ""}
-        again.add(re.sub(r"[\w ]", "", header))  # A spreadsheet's empty row.
-        any_row = lines.by_splitting(lambda line: None if line.strip() in again else split(line))
 
-        def picker(positions: Sequence[int]) -> Picker:
-            pick = any_row(positions)
-            return _fixed_picker(below, header, positions, pick) if _RULE.match(below) else pick
+            def picker(positions: Sequence[int]) -> Picker:
+                pick = _delimited_picker(header, delimiter, positions)
+                return lambda line: None if line.strip() in again else pick(line)
 
         return lines.table(
             data,
@@ -169,7 +212,7 @@ class Sacct(Format):
             unsure &= np.array([cell[-1:] == "+" for cell in column.cells])
         if (unsure := unsure & ~out).any():
             raise ids[0].error(int(np.argmax(unsure)), f"may be a job or a step, as it {_WIDEN}")
-        return ~out
+        return ~out & ~_listed_again(columns, ~out)
 
     def matching(self, condition: Condition, column: Column) -> Mask:
         def is_cut(cell: str) -> bool:

@@ -52,6 +52,7 @@ class Swf(Format):
         "s": [name for name in _NAMES if "Time" in name]
     }
     telling = ("Job Number", "Run Time", "Status")
+    left_out = "jobs with a run time of -1"
 
     def fits(self, data: bytes) -> bool:
         line = lines.first_line(data)
@@ -68,8 +69,8 @@ class Swf(Format):
         )
         return replace(table, aliases=_ALIASES)
 
-    def names(self, width: int) -> Sequence[str] | None:
-        return _NAMES if width == len(_NAMES) else None
+    def names(self, table: Table) -> Sequence[str] | None:
+        return _NAMES if table.width == len(_NAMES) else None
 
     def jobs(self, columns: Mapping[str, Column], source: str) -> Mask | bool:
         if "Run Time" not in columns:
