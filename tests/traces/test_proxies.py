@@ -109,9 +109,9 @@ def test_requests_behind_a_prefix_and_among_messages(name, prefix):
 @pytest.mark.parametrize("name", LOGS)
 def test_a_damaged_request_is_never_passed_over(name, prefix):
     (first, second), options = LOGS[name]
-    for number, lines in enumerate(([first[:45], second], [first, second[:45]]), 1):
+    for number, lines in enumerate(([first[:40], second], [first, second[:40]]), 1):
         with pytest.raises(ValueError, match=f"line {number}:|first line"):
-            read(*(prefix + line.rstrip("}") for line in lines), **options)
+            read(*(prefix + line for line in lines), **options)
 
 
 @pytest.mark.parametrize("name", LOGS)
@@ -244,7 +244,8 @@ def test_any_order_of_variables(data):
 
 
 def test_a_json_log_format_names_columns_by_variable():
-    log_format = """log_format json escape=json '{"at":$msec,"up":{"took":"$upstream_response_time"},'
+    log_format = """log_format json escape=json
+        '{"at":$msec,"up":{"took":"$upstream_response_time"},'
         '"agent":"$http_user_agent", "took":$request_time}';"""
     lines = [
         r'{"at":1710410401.000,"up":{"took":"0.100, 0.200"},"agent":"a\"b", "took":0.500}',

@@ -124,6 +124,14 @@ def test_the_azure_format_takes_the_fast_path(monkeypatch):
     assert read(content) == rq.Trace([0, 0.0500101], [16, 4])
 
 
+def test_separators_in_quotes_take_the_fast_path(monkeypatch):
+    above = "note,time,size\n" + '"a, ""b""",1,2\n' * 200
+    with pytest.raises(ValueError, match="line 202: the row has 4"):
+        read(above + 'a"1,2",3,4\n')
+    monkeypatch.delattr(delimited, "read_any")
+    assert read(above + "c,3,4\n") == rq.Trace([1] * 200 + [3], [2] * 200 + [4])
+
+
 def test_the_azure_format():
     content = (
         "TIMESTAMP,ContextTokens,GeneratedTokens\r\n"

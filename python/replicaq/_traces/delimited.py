@@ -6,6 +6,7 @@ import array
 import csv
 import io
 import itertools
+import operator
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -36,6 +37,24 @@ def _body(data: bytes, layout: Layout) -> io.BytesIO:
     return file
 
 
+def _marks_outside_quotes(codes: NDArray[np.uint8], separator: int) -> bytes:
+    """Return the line ends, and the separators that no quotes enclose.
+
+    Nothing is returned if a quote opens inside a cell, where it is only a character.
+    """
+    quote, end = ord('"'), ord("\n")
+    places = np.flatnonzero((codes == separator) | (codes == end) | (codes == quote))
+    marks = codes[places]
+    is_quote = marks == quote
+    inside = np.logical_xor.accumulate(is_quote)
+    opening = places[is_quote & inside]
+    if not np.isin(codes[opening[opening > 0] - 1], (separator, end, quote)).all():
+        return b""
+    if inside[-1] or (marks[inside] == end).any():
+        return b""
+    return marks[~inside & ~is_quote].tobytes() + b"\n"
+
+
 def _regular_rows(piece: bytes, layout: Layout) -> int:
     """The number of rows if every line has the table's separators, and otherwise 0."""
     separator = layout.separator.encode()
@@ -44,6 +63,8 @@ def _regular_rows(piece: bytes, layout: Layout) -> int:
     codes = np.frombuffer(piece, np.uint8)
     marks = codes.compress((codes == separator[0]) | (codes == ord("\n"))).tobytes() + b"\n"
     row = separator * (layout.width - 1) + b"\n"
+    if b'"' in piece and marks != row * (len(marks) // len(row)):
+        marks = _marks_outside_quotes(codes, separator[0])
     rows = len(marks) // len(row)
     return rows if marks == row * rows else 0
 
@@ -150,7 +171,9 @@ def read_any(data: bytes, source: str, layout: Layout, request: Request) -> list
     width, needed = layout.width, max(set(positions) - set(request.optional)) + 1
     last_wanted = max(positions)
     is_in_place = uneven_rows(layout, needed)
-    texts: dict[int, list[str]] = {position: [] for position in positions}
+    # The first is taken again, as a getter of one item returns no tuple.
+    get, stride = operator.itemgetter(*positions, positions[0]), len(positions) + 1
+    flat: list[str] = []
     lines = array.array("q")
     file = io.TextIOWrapper(_body(data, layout), encoding="utf-8")
     # A last line of our own shows whether an open quote has swallowed the rest of the file.
@@ -182,8 +205,7 @@ def read_any(data: bytes, source: str, layout: Layout, request: Request) -> list
         lines.append(line)
         if len(cells) <= last_wanted:
             cells += [""] * width
-        for position, column in texts.items():
-            column.append(cells[position])
+        flat += get(cells)
     if line != last:
         raise csv.Error(f"line {line:,}: a quote is not closed; close it or remove it")
 
@@ -191,8 +213,8 @@ def read_any(data: bytes, source: str, layout: Layout, request: Request) -> list
         return f"{source}, line {lines[row]:,}"
 
     return [
-        Column(np.array(texts[position], dtype=object), label(position, layout.names), place)
-        for position in positions
+        Column(np.array(flat[index::stride], dtype=object), label(at, layout.names), place)
+        for index, at in enumerate(positions)
     ]
 
 

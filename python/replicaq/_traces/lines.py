@@ -82,10 +82,12 @@ def table(
         def place(row: int) -> str:
             return f"{source}, line {lines[row]:,}"
 
-        def texts(index: int) -> list[str]:
+        def texts(index: int) -> Sequence[str | None]:
             cells = flat[index :: len(wanted)]
             if trim:
                 return [cell.strip() if cell else "" for cell in cells]
+            if all(cells):
+                return cells
             return [cell or "" for cell in cells]
 
         return [

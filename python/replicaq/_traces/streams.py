@@ -151,7 +151,8 @@ def _title_lines(data: bytes, pick: Picker) -> int:
     for count, line in enumerate(_head(data)):
         if lines.is_blank(line):
             continue
-        if pick(line) is not None or (_SIGN_OF_REQUEST.search(line) and not _is_message(line)):
+        may_be_request = _SIGN_OF_REQUEST.search(_parts(line)[1]) and not _is_message(line)
+        if may_be_request or pick(line) is not None:
             return count
     return 0
 

@@ -12,7 +12,7 @@ from .. import lines, streams
 from ..columns import Column, Mask, Table
 from .base import SWITCHING_PROTOCOLS, Format
 
-# The words before the client are the header of a syslog message, in any of its forms.
+# The words before the client are a header of syslog in a form that `streams` does not know.
 _START = r"""
     (?:[^ ]+\ ){0,12}?(?P<client_ip>[^ ]+):(?P<client_port>\d+)\ \[(?P<request_date>\d[^] ]+)\]
     \ (?P<frontend_name>[^ ]+)\ (?P<backend_name>[^ /]+)/(?P<server_name>[^ ]+)
@@ -35,6 +35,11 @@ _HTTP = rf"""
 _TCP = rf"""
     {_START}\ (?P<Tw>-?\d+)/(?P<Tc>-?\d+)/(?P<Ta>\+?\d+)\ (?P<bytes_read>\+?\d+)
     \ (?P<termination_state>[^ ]{{2}}){_COUNTS}
+"""
+_USUAL_LINE = r"""
+    [\d.]+:\d+\ \[(?P<request_date>\d[^] ]+)\]\ (?P<frontend_name>[^ ]+)
+    \ (?P<backend_name>[^ /]+)/(?P<server_name>[^ ]+)\ \d+/\d+/\d+/(?P<Tr>\d+)/(?P<Ta>\d+)
+    \ (?P<status_code>\d+)\ \d+\ [^ ]+\ [^ ]+\ [^ ]{4}\ \d
 """
 _LINES = [re.compile(pattern, re.VERBOSE | re.ASCII) for pattern in (_HTTP, _TCP)]
 _MESSAGE = re.compile(
@@ -66,7 +71,7 @@ class HAProxy(Format):
             data,
             source,
             names,
-            lines.by_pattern(names, _LINES, _HTTP),
+            lines.by_pattern(names, _LINES, _USUAL_LINE),
             "is not in the format of HAProxy's 'option httplog'; correct it or remove the line",
             is_own_message=_MESSAGE.search,
         )

@@ -108,7 +108,9 @@ def counted_twice(columns: Mapping[str, Column], stamp: str | None) -> Mask | bo
     is_transaction = np.zeros(count, dtype=bool)
     if "responseMessage" in columns:
         is_transaction = columns["responseMessage"].test(lambda text: text.startswith(_TRANSACTION))
-    labels = columns["label"].as_text().cells.tolist() if "label" in columns else [""] * count
+    labels = [""] * count
+    if "label" in columns:
+        labels = columns["label"].as_text().cells.tolist()
     distinct = set(labels)
     has_parts = any(
         _NUMBERED.sub("", each) in distinct for each in filter(_NUMBERED.search, distinct)
