@@ -71,6 +71,8 @@ def test_the_columns_of_jmeter():
     )
     with pytest.raises(ValueError, match=r"line 1.*add a header"):
         read("0," + sample(0, 100, "a"), format="jmeter")
+    with pytest.raises(ValueError, match=r"line 2.*time_unit='s'"):
+        read("timeStamp,elapsed", "1710410400.5,100", format="jmeter")
 
 
 def run(job, submit, start, end, state="COMPLETED"):

@@ -120,6 +120,8 @@ def _conditions(pairs: tuple[str, ...]) -> dict[str, list[str]]:
 
 
 def _read(path: str, given: dict[str, Any]) -> Trace:
+    if len(given.get("time", ())) == 1:
+        (given["time"],) = given["time"]
     if "where" in given:
         given["where"] = _conditions(given["where"])
     try:

@@ -19,7 +19,10 @@ _TIME_WORD = re.compile(r"timestamp|timeofday|time|clock|uhrzeit|zeit|heure|h?or
 # A spreadsheet or pandas writes a date with its midnight.
 _MIDNIGHT = re.compile(r"[T ]0?0:00(?::00(?:\.0+)?)?Z?$")
 _CLOCK_IN_CELL = re.compile(r"\d\d?:\d\d.*")
-_DAY_CODE = re.compile(r"%[djxc]")
+# A date_format with an hour and no day.
+_CLOCK_FORMAT = re.compile(r"(?!.*%[djxcFD]).*%[HIX]")
+# In English these are no words for a date, so only their cells can show that they hold one.
+_FALSE_FRIENDS = ("data", "tag")
 
 
 @dataclass
@@ -64,30 +67,35 @@ def _date_of(table: Table, clock: int) -> int | None:
     return days[0] if len(days) == 1 else None
 
 
+def _possible_dates(table: Table, clock: int) -> list[int]:
+    """Find the columns that hold dates, or else those that are named as if they did."""
+    days = [at for at in range(table.width) if at != clock and _mostly(table, at, _is_date)]
+    return days or [at for at in _named_for(table, clock) if _name(table, at) not in _FALSE_FRIENDS]
+
+
 def find(
     table: Table, time: Sequence[int], end: Sequence[int], date_format: str | None
 ) -> DateColumns:
-    """Find the dates for the columns of `time` and `end`. The clock's is the one to read."""
-    found = DateColumns()
+    """Find the dates for the times of day in the last column of `time`, and in `end`."""
     if not time:
-        return found
+        return DateColumns()
     clock = time[-1]
-    if len(set(time)) == 2:
-        found.joined[clock] = time[0]
+    if time[0] != clock:
+        date = time[0]
+    elif _CLOCK_FORMAT.match(date_format or ""):
+        return DateColumns(doubtful=_possible_dates(table, clock))
+    elif not _mostly(table, clock, is_clock):
+        return DateColumns()
+    elif (named := _date_of(table, clock)) is None:
+        return DateColumns(doubtful=_possible_dates(table, clock))
     else:
-        format_lacks_day = date_format is not None and not _DAY_CODE.search(date_format)
-        if not (format_lacks_day or _mostly(table, clock, is_clock)):
-            return found
-        if format_lacks_day or (date := _date_of(table, clock)) is None:
-            days = [at for at in range(table.width) if at != clock and _mostly(table, at, _is_date)]
-            found.doubtful = days or _named_for(table, clock)
-            return found
-        found.joined[clock] = date
+        date = named
+    joined = {clock: date}
     for at in end:
         if _mostly(table, at, is_clock):
             own = _date_of(table, at)
-            found.joined[at] = found.joined[clock] if own is None else own
-    return found
+            joined[at] = date if own is None else own
+    return DateColumns(joined)
 
 
 def _joined(date: Column, clock: Column) -> Column:

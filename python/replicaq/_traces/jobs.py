@@ -22,6 +22,8 @@ from .options import Options
 
 # No trace waits three years for its first job, so such numbers are Unix or spreadsheet dates.
 _CALENDAR_SECONDS = 10**8
+# The years 2001 to 2096.
+_UNIX_SECONDS = (10**9, 4 * 10**9)
 _SECOND = np.timedelta64(1, "s")
 _GAP_WORDS = re.compile(r"inter ?arriv|\b(gaps?|iats?)\b|\b(between|since (last|prev))")
 # These may also name times since a start, which can be a little out of order.
@@ -83,6 +85,14 @@ def _check_not_resaved(column: Column, values: NDArray[Any], unit_assumed: bool)
         if not (values[:100] % step).any() and (values[1:] == values[:-1]).any():
             problem = "has only six digits left, as when a spreadsheet saved it; use the original"
             warn(str(column.error(0, problem)))
+
+
+def _check_not_seconds(column: Column, values: NDArray[Any]) -> None:
+    """Refuse a format's stamps in milliseconds if they lie in 1970, as those in seconds would."""
+    if _UNIX_SECONDS[0] <= values.min() and values.max() < _UNIX_SECONDS[1]:
+        raise column.error(
+            0, "may be a Unix time in seconds; give time_unit='s' if so, or else time_unit='ms'"
+        )
 
 
 def _with_first_gap(column: Column) -> Column:
@@ -189,6 +199,8 @@ class Jobs:
             _check_not_gaps(columns[0], starts)
             assumed = bool(unit) and not options.time_unit and options.kind.calendar
             _check_not_resaved(columns[0], starts, assumed)
+            if assumed and unit == "ms":
+                _check_not_seconds(columns[0], starts)
         self._check_ends(starts, ends)
         # Subtracted first, as whole nanoseconds have more digits than a double.
         spans = [in_seconds(end - starts, unit) for end in ends]

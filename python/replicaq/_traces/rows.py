@@ -49,6 +49,11 @@ class Rows:
 
     def keep_jobs(self, conditions: Sequence[tuple[int, Condition]], stamp: str | None) -> None:
         """Keep the rows that meet the conditions and are jobs."""
+        if not len(self):
+            raise ValueError(
+                f"{self._table.source} has only comments and rows that where rejects; "
+                "give at least one job"
+            )
         # Who names a part or a total wants it. Any other condition must not hide from a part
         # that its whole is in the file, so it comes second.
         naming = self._telling.get(self._kind.naming_column)
