@@ -14,6 +14,8 @@ from .columns import SAMPLE_ROWS, Table, plain
 
 # More than the lines within which `fits` finds the first object.
 _SAMPLE_LINES = 3000
+# A text with no object this near its start is not searched line by line.
+_HEAD_BYTES = 1 << 20
 _DEEPEST = 8
 _MOST_KEYS = 10_000
 _LONGEST_MODEL = 10_000
@@ -33,6 +35,8 @@ def fits(data: bytes, is_log: bool) -> bool:
     """
     if re.match(r'(\[\s*)?\{\s*("|\}?$)|\[$', lines.first_line(data)):
         return True
+    if b'{"' not in data[:_HEAD_BYTES] and b'{ "' not in data[:_HEAD_BYTES]:
+        return False
     return bool(_record(streams.first_request(data, below_title=is_log)))
 
 
