@@ -6,8 +6,9 @@ import array
 import csv
 import io
 import itertools
+import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -17,8 +18,8 @@ from numpy.typing import NDArray
 
 from .. import _machine
 from . import iso
-from .cells import is_comment, split
-from .columns import Column, Request, Table, label
+from .cells import is_clock, is_comment, is_day, split
+from .columns import SAMPLE_ROWS, Column, Request, Table, label, plain
 from .layout import Layout, uneven_rows
 
 _PIECE_BYTES = 1 << 23
@@ -36,6 +37,24 @@ def _body(data: bytes, layout: Layout) -> io.BytesIO:
     return file
 
 
+def _marks_outside_quotes(codes: NDArray[np.uint8], separator: int) -> bytes:
+    """Return the line ends, and the separators that no quotes enclose.
+
+    Nothing is returned if a quote opens inside a cell, where it is only a character.
+    """
+    quote, end = ord('"'), ord("\n")
+    places = np.flatnonzero((codes == separator) | (codes == end) | (codes == quote))
+    marks = codes[places]
+    is_quote = marks == quote
+    inside = np.logical_xor.accumulate(is_quote)
+    opening = places[is_quote & inside]
+    if not np.isin(codes[opening[opening > 0] - 1], (separator, end, quote)).all():
+        return b""
+    if inside[-1] or (marks[inside] == end).any():
+        return b""
+    return marks[~inside & ~is_quote].tobytes() + b"\n"
+
+
 def _regular_rows(piece: bytes, layout: Layout) -> int:
     """The number of rows if every line has the table's separators, and otherwise 0."""
     separator = layout.separator.encode()
@@ -44,6 +63,8 @@ def _regular_rows(piece: bytes, layout: Layout) -> int:
     codes = np.frombuffer(piece, np.uint8)
     marks = codes.compress((codes == separator[0]) | (codes == ord("\n"))).tobytes() + b"\n"
     row = separator * (layout.width - 1) + b"\n"
+    if b'"' in piece and marks != row * (len(marks) // len(row)):
+        marks = _marks_outside_quotes(codes, separator[0])
     rows = len(marks) // len(row)
     return rows if marks == row * rows else 0
 
@@ -60,7 +81,7 @@ def _pieces(data: bytes, start: int) -> Iterator[slice]:
 
 
 def _read_piece(
-    piece: bytes, layout: Layout, kinds: dict[int, str], zoned: bool
+    piece: bytes, layout: Layout, kinds: dict[int, str], zoned: bool, optional: Sequence[int]
 ) -> dict[int, NDArray[Any]] | None:
     if not (rows := _regular_rows(piece, layout)):
         return None
@@ -88,7 +109,7 @@ def _read_piece(
             cells = iso.parse(cells, zoned)
         if cells is None or (kind == "number" and cells.dtype.kind not in "if"):
             return None
-        if kind == "text" and not all(map(str.strip, cells)):
+        if kind == "text" and position not in optional and not all(map(str.strip, cells)):
             return None
         columns[position] = cells
     return columns
@@ -115,7 +136,7 @@ def read_regular(
     zoned = kinds[positions[0]] == "iso" and iso.is_zoned(samples[positions[0]][0])
 
     def read(piece: slice) -> dict[int, NDArray[Any]] | None:
-        return _read_piece(data[piece], layout, kinds, zoned)
+        return _read_piece(data[piece], layout, kinds, zoned, request.optional)
 
     pool, parts = ThreadPoolExecutor(min(_machine.usable_cpus(), _MOST_THREADS)), []
     try:
@@ -147,9 +168,12 @@ def _is_unwanted(cells: list[str], width: int, request: Request) -> bool:
 def read_any(data: bytes, source: str, layout: Layout, request: Request) -> list[Column]:
     """The columns as text, row by row. Only empty rows and comments are passed over."""
     positions = request.positions
-    width, needed = layout.width, max(positions) + 1
+    width, needed = layout.width, max(set(positions) - set(request.optional)) + 1
+    last_wanted = max(positions)
     is_in_place = uneven_rows(layout, needed)
-    texts: dict[int, list[str]] = {position: [] for position in positions}
+    # The first is taken again, as a getter of one item returns no tuple.
+    get, stride = operator.itemgetter(*positions, positions[0]), len(positions) + 1
+    flat: list[str] = []
     lines = array.array("q")
     file = io.TextIOWrapper(_body(data, layout), encoding="utf-8")
     # A last line of our own shows whether an open quote has swallowed the rest of the file.
@@ -179,8 +203,9 @@ def read_any(data: bytes, source: str, layout: Layout, request: Request) -> list
                 f"separator={layout.separator!r}, but the table has {width} columns; {cause}"
             )
         lines.append(line)
-        for position, column in texts.items():
-            column.append(cells[position])
+        if len(cells) <= last_wanted:
+            cells += [""] * width
+        flat += get(cells)
     if line != last:
         raise csv.Error(f"line {line:,}: a quote is not closed; close it or remove it")
 
@@ -188,17 +213,34 @@ def read_any(data: bytes, source: str, layout: Layout, request: Request) -> list
         return f"{source}, line {lines[row]:,}"
 
     return [
-        Column(np.array(texts[position], dtype=object), label(position, layout.names), place)
-        for position in positions
+        Column(np.array(flat[index::stride], dtype=object), label(at, layout.names), place)
+        for index, at in enumerate(positions)
     ]
+
+
+def _with_one_name_for_a_stamp(layout: Layout) -> tuple[Layout, dict[str, str]]:
+    """Between spaces a date and its time of day are one cell, for which a header may have two
+    names. Return the layout with the second name alone, and the first as its alias."""
+    names, row = layout.names, layout.sample[0]
+    if layout.separator != " " or names is None or len(names) != len(row) + 1:
+        return layout, {}
+    halves = [cell.rpartition(" ") for cell in row]
+    stamps = [at for at, (day, _, clock) in enumerate(halves) if is_day(day) and is_clock(clock)]
+    if len(stamps) != 1:
+        return layout, {}
+    at = stamps[0]
+    shorter = layout._replace(names=names[:at] + names[at + 1 :], width=len(row))
+    return shorter, {plain(names[at]): names[at + 1]}
 
 
 def table(data: bytes, source: str, layout: Layout, decimal: str | None) -> Table:
     """Text with this layout as a table."""
+    layout, aliases = _with_one_name_for_a_stamp(layout)
     points = decimal == "." or (decimal is None and layout.separator != ";")
 
     def cut(request: Request) -> list[Column]:
         regular = read_regular(data, source, layout, request, points)
         return regular or read_any(data, source, layout, request)
 
-    return Table(source, layout.names, layout.width, cut, layout.separator)
+    sample = layout.sample[:SAMPLE_ROWS]
+    return Table(source, layout.names, layout.width, cut, layout.separator, aliases, sample)
