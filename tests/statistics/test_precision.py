@@ -206,3 +206,84 @@ def test_threads_change_no_control():
 def test_a_short_run_of_exponential_sizes_has_no_heavy_tail(jobs):
     with pytest.warns(rq.NotStationaryWarning, match="too short"):
         assert len(rq.simulate(SMALL, jobs=jobs, seed=1).warnings) == 1
+
+
+def erlang_wait(workers, load):
+    """The mean wait in an M/M/c queue, by the recursion for Erlang's loss formula."""
+    blocked = 1.0
+    for count in range(1, workers + 1):
+        blocked = workers * load * blocked / (count + workers * load * blocked)
+    return blocked / (1 - load * (1 - blocked)) / (workers * (1 - load))
+
+
+# JSW() over all servers is one queue with a worker for each.
+RARE_WAITS = {
+    "20 workers": rq.System(servers=1, workers=20, load=0.8),
+    "100 workers": rq.System(servers=1, workers=100, load=0.9),
+    "JSW": rq.System(servers=100, policy=rq.JSW(), load=0.9),
+    "1,000 workers": rq.System(servers=1, workers=1000, load=0.98),
+    "2,500 workers": rq.System(servers=1, workers=2500, load=0.99),
+}
+
+
+def covered(estimates, exact):
+    return np.mean([each.ci.low <= exact <= each.ci.high for each in estimates])
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(3600)
+@pytest.mark.parametrize("case", RARE_WAITS)
+def test_coverage_where_waiting_is_rare(case):
+    system = RARE_WAITS[case]
+    wait, seeds = erlang_wait(system._total_workers, system.load), range(10_000, 10_400)
+    runs = [rq.simulate(system, seed=seed, threads=1) for seed in seeds]
+    response = covered([each.response_time for each in runs], 1 + wait)
+    waiting = covered([each.waiting_time for each in runs], wait)
+    jobs = np.mean([each.arrivals for each in runs])
+    print(f"covered {response:.1%} and {waiting:.1%}, jobs {jobs:.2g}")
+    assert 0.92 <= min(response, waiting) <= max(response, waiting) <= 0.98
+
+
+@pytest.mark.unsanitized
+def test_a_run_goes_on_until_it_has_met_enough_busy_periods():
+    waiting = rq.simulate(RARE_WAITS["100 workers"], seed=1).waiting_time
+    assert abs(waiting.mean - erlang_wait(100, 0.9)) / 2 < half_width(waiting.ci) < waiting.mean / 6
+
+
+def test_a_run_that_met_no_wait_does_not_rule_waiting_out():
+    waiting = rq.simulate(rq.System(servers=1, workers=100, load=0.6), seed=1).waiting_time
+    assert waiting.mean == 0 < erlang_wait(100, 0.6) < waiting.ci.high < 1e-3
+    shared = rq.System(servers=1, workers=100, load=0.6, discipline="ps")
+    assert rq.simulate(shared, seed=1).waiting_time.ci == (0, 0)
+
+
+SIMILAR = {
+    "1,000 queues": (rq.System(servers=1000, load=0.7), 0.72, 0.01, pollaczek_khinchine),
+    "100 queues": (rq.System(servers=100, load=0.8), 0.805, 0.01, pollaczek_khinchine),
+    "5 queues": (rq.System(servers=5, load=0.9), 0.92, 0.1, pollaczek_khinchine),
+    "pairs": (PAIRS.replace(servers=1000), 0.81, 0.01, pair_mean),
+}
+
+
+def difference(case, seed):
+    """The estimate, and the exact value."""
+    system, load, precision, exact = SIMILAR[case]
+    systems = {"a": system.replace(load=load), "b": system}
+    compared = rq.compare(systems, precision=precision, seed=seed, threads=1)
+    return compared.difference("a", "b"), exact(systems["a"]) - exact(system)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(3600)
+@pytest.mark.parametrize("case", SIMILAR)
+def test_coverage_of_a_small_difference(case):
+    estimates, exact = zip(*(difference(case, seed) for seed in range(10_000, 10_400)), strict=True)
+    print(f"covered {covered(estimates, exact[0]):.1%}")
+    assert 0.92 <= covered(estimates, exact[0]) <= 0.98
+
+
+@pytest.mark.unsanitized
+def test_a_small_difference_is_not_biased_by_the_start():
+    estimates, exact = zip(*(difference("1,000 queues", seed) for seed in range(24)), strict=True)
+    ratios = np.array([each.mean for each in estimates]) / exact[0]
+    assert abs(ratios.mean() - 1) < 3 * ratios.std() / math.sqrt(len(ratios)) < 0.02

@@ -6,15 +6,18 @@ For a longer search, name a range of seeds: `REPLICAQ_SEEDS=1000:5000 pytest tes
 import math
 import os
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 
 import replicaq as rq
+from replicaq._figures.report import as_values
 from replicaq._figures.result import DISTRIBUTIONS, ESTIMATES
 from replicaq._model.policy import Policy
 from replicaq._simulation import limits, runner
 from replicaq._simulation.lattice import atoms
+from replicaq.plot import _inputs
 from whole_systems.drawing import FEATURES, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")
@@ -155,6 +158,52 @@ def test_a_system_does_not_differ_from_itself(seed):
     assert not any([gap.ci.low > 0, gap.ci.high < 0, abs(gap.mean) > 0])
     assert found.contenders in (["a", "b"], [])
     assert "jobs in all" in str(found)
+
+
+def warned(call, *arguments, **options):
+    """What the call returns, and whether it warned that something is not stationary."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        answer = call(*arguments, **options)
+    return answer, any(each.category is rq.NotStationaryWarning for each in caught)
+
+
+def check_state(result, raised):
+    """Whether the run is overloaded, by all that show it."""
+    values, text = as_values(result), str(result)
+    overloaded = result.provenance["overloaded"]
+    assert values["stationary"] == result.stationary == (not raised)
+    assert not (overloaded and result.stationary)
+    assert values["overloaded"] == text.startswith("Overloaded") == overloaded
+    assert ("<b>Overloaded" in result._repr_html_()) == _inputs.overloaded(result) == overloaded
+    assert ("overloaded" in " ".join(result.warnings)) == overloaded
+    assert len(result.provenance["causes"]) == len(result.warnings)
+    return overloaded
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+@pytest.mark.unsanitized
+def test_all_that_shows_a_run_gives_one_diagnosis(seed):
+    case = draw(f"diagnosis {seed}", UNITS[seed % len(UNITS)], most_servers=3_000)
+    print(case)
+    system, options = case.system, case.options | {"jobs": case.jobs}
+    result, raised = warned(rq.simulate, system, **options)
+    overloaded = check_state(result, raised)
+
+    swept, raised = warned(rq.sweep, system, {}, **options)
+    assert swept[0].warnings == result.warnings
+    assert (check_state(swept[0], raised), "overloaded" in str(swept)) == (overloaded, overloaded)
+
+    compared, raised = warned(rq.compare, dict.fromkeys("ab", system), precision=0.1, **options)
+    overloaded = check_state(compared.results["a"], raised)
+    row = str(compared).splitlines()[1]
+    assert ("overloaded" in row) == overloaded
+    assert ("overloaded" in row or "not settled" in row) == raised
+    assert not (overloaded and compared.contenders)
+
+    over = {"servers": [system.servers]}
+    found, raised = warned(rq.optimize, system, over, minimize="mean", precision=0.1, **options)
+    assert not (check_state(found.result, raised) and found.feasible)
 
 
 @pytest.mark.parametrize("seed", SEEDS[::16])

@@ -86,11 +86,14 @@ class _Links:
         steps = {size: _confining_steps(size, d or size) for size in set(sizes)}
         self._steps = np.concatenate([steps[size] for size in sizes])
 
-    def loads(self, weights: Floats) -> Floats:
-        """Each server's load, if every type splits its jobs in proportion to the weights."""
-        weight = weights[self.server]
-        split = weight * (self.work / np.bincount(self.type, weight))[self.type]
-        return np.bincount(self.server, split, len(weights)) / self.capacity
+    def split(self, weights: Floats) -> Floats:
+        """The share of its type's jobs that each link gets, in proportion to its weight."""
+        return weights / np.bincount(self.type, weights)[self.type]
+
+    def loads(self, split: Floats) -> Floats:
+        """Each server's load under that split."""
+        work = np.bincount(self.server, split * self.work[self.type], len(self.capacity))
+        return work / self.capacity
 
     def worst_prefix(self, loads: Floats) -> Bottleneck:
         """The hardest pressed of the sets that consist of the k busiest servers."""
@@ -123,8 +126,8 @@ def find_bottleneck(system: System, d: int | None, harmless: float = 0.0) -> Bot
     below the load `harmless`.
     """
     links = _Links(system, d)
-    weights = np.ones(system.servers)
-    loads = links.loads(weights)
+    split = links.split(np.ones(len(links.server)))
+    loads = links.loads(split)
     worst = links.worst_prefix(loads)
     if system.job_types is None:
         return worst
@@ -133,7 +136,6 @@ def find_bottleneck(system: System, d: int | None, harmless: float = 0.0) -> Bot
         if loads.max() <= max(harmless, _BALANCED * worst.load):
             break
         # Each type moves its jobs away from its busier servers.
-        weights = weights / np.maximum(loads, loads.max() * 1e-9)
-        weights = np.maximum(weights / weights.max(), 1e-200)
-        loads = links.loads(weights)
+        split = links.split(split / np.maximum(loads, loads.max() * 1e-9)[links.server])
+        loads = links.loads(split)
     return max(worst, links.worst_prefix(loads), key=lambda each: each.load)

@@ -36,15 +36,17 @@ def diagnose(reading: Reading) -> Diagnosis:
     if plan.trace is None and plan.system.load is None and ABSURD_LOAD <= plan.load < math.inf:
         findings.append(unit_slip(plan))
     findings += _about_rare_events(reading)
-    if reason is None:
-        findings += _about_precision(reading)
+    if reason is None and plan.precision is not None and not plan.paired:
+        findings += _about_precision(reading, plan.precision)
+    if plan.trace is not None and (reason is None or reason.cause is Cause.DRIFT):
+        findings += _about_bursts(reading)
     findings += _about_recording(reading)
     return Diagnosis(tuple(findings))
 
 
 def why_unsteady(reading: Reading) -> Finding | None:
     """The one reason that is given for a run that is overloaded or unsettled; or None."""
-    return overload.find_overload(reading) or _why_unsettled(reading) or _slow_clock(reading)
+    return overload.find_overload(reading) or _why_unsettled(reading)
 
 
 def unit_slip(plan: Plan) -> Finding:
@@ -96,6 +98,8 @@ def _why_unsettled(reading: Reading) -> Finding | None:
             f"{reading.watch.backlogs[servers].max():.3g}, far above the others, and may not have "
             "stopped growing; send less there, or run longer to tell"
         )
+    elif (scale := _slow_clock(reading)) is not None:
+        cause, reason = Cause.SLOW_CLOCK, f"it is too short, as {_too_short_for(reading, scale)}"
     elif trouble == "drift":
         longer = "run longer" if plan.warmup is None else "give a longer warmup, or 'auto'"
         remedy = f"{longer}, or lower the load if the drift goes on"
@@ -113,7 +117,8 @@ def _time_scales(reading: Reading) -> list[time_scales.TimeScale]:
     """The slow parts of the model that matter at this run's precision, the slowest first."""
     plan = reading.plan
     error = max(reading.measure(plan.targeted).error, plan.precision or _USUAL_ERROR)
-    return sorted(time_scales.find(plan, reading.pool, error), key=lambda each: -each.least_horizon)
+    scales = time_scales.find(plan, reading.pool, min(error, 1.0))
+    return sorted(scales, key=lambda each: -each.least_horizon)
 
 
 def _too_short_for(reading: Reading, scale: time_scales.TimeScale) -> str:
@@ -129,11 +134,11 @@ def _too_short_for(reading: Reading, scale: time_scales.TimeScale) -> str:
     )
 
 
-def _slow_clock(reading: Reading) -> Finding | None:
+def _slow_clock(reading: Reading) -> time_scales.TimeScale | None:
     """The slowest clock that has not had the time to show its effect."""
     for scale in _time_scales(reading):
         if scale.hidden and not reading.outlasts(scale):
-            return Finding.not_stationary(Cause.SLOW_CLOCK, _too_short_for(reading, scale))
+            return scale
     return None
 
 
@@ -165,19 +170,21 @@ def _about_rare_events(reading: Reading) -> Iterator[Finding]:
         )
 
 
-def _about_precision(reading: Reading) -> Iterator[Finding]:
-    plan, target, precision = reading.plan, reading.plan.targeted, reading.plan.precision
+def _about_bursts(reading: Reading) -> Iterator[Finding]:
+    if _WIDE_INTERVAL < reading.measure(MEAN).error < math.inf:
+        yield Finding(
+            Cause.IMPRECISE,
+            "The intervals are wide because a few bursts of the trace hold most of the delay. "
+            "The means are those of this replay; an interval says how far they could differ "
+            "in another stretch of such traffic.",
+        )
+
+
+def _about_precision(reading: Reading, precision: float) -> Iterator[Finding]:
+    plan, target = reading.plan, reading.plan.targeted
     measure = reading.measure(target)
     value, what = measure.estimate.mean, "" if target == MEAN else f" in the {target.label}"
-    if precision is None or plan.paired:
-        if plan.trace is not None and _WIDE_INTERVAL < reading.measure(MEAN).error < math.inf:
-            yield Finding(
-                Cause.IMPRECISE,
-                "The intervals are wide because a few bursts of the trace hold most of the delay. "
-                "The means are those of this replay; an interval says how far they could differ "
-                "in another stretch of such traffic.",
-            )
-    elif "capped" in reading.pool.endings and measure.error > precision:
+    if "capped" in reading.pool.endings and measure.error > precision:
         reached = f"with a precision of {measure.error:.2g}{what}, not {precision:g}"
         text = (
             f"The run reached its cap at time {reading.horizon:g} {reached}; give a larger "

@@ -40,13 +40,15 @@ def find_overload(reading: Reading) -> Finding | None:
         return counted
     if counted is None and reading.storm is not None:
         return reading.storm if reading.storm.cause is Cause.ENDLESS_STORM else _limit(reading)
-    return _limit(reading) or _growth(reading) or _growing_servers(reading)
+    return _limit(reading) or _growing_servers(reading) or _growth(reading)
 
 
 def drift(reading: Reading) -> str:
+    """Words for how far the quarters of the measured time lie apart."""
     series = reading.pool.series
-    quarters = grouped(series.total[reading.course.cut : series.common], 4)[[0, -1]]
-    first, last = (quarters[:, RESPONSE] / quarters[:, SERVED].clip(1)).tolist()
+    quarters = grouped(series.total[reading.course.cut : series.common], 4)
+    means = quarters[:, RESPONSE] / quarters[:, SERVED].clip(1)
+    first, last = means[sorted([means.argmin(), means.argmax()])].tolist()
     return f"the mean response time drifts from {first:.4g} to {last:.4g}"
 
 
@@ -110,7 +112,7 @@ def _growth(reading: Reading) -> Finding | None:
     if plan.trace is not None:
         return None
     # A run that was stopped for its growth is not judged again from its last few jobs.
-    stopped = "overloaded" in pool.endings and not reading.watch_sees_growth
+    stopped = "overloaded" in pool.endings
     if not (stopped or keeps_rising(batches)) or not batches[:, DURATION].any():
         return None
     elapsed = reading.horizon - plan.clock.start
@@ -135,10 +137,12 @@ def _growth(reading: Reading) -> Finding | None:
 
 
 def _growing_servers(reading: Reading) -> Finding | None:
-    if not reading.watch_sees_growth:
+    """The backlog grows at a minority of the servers."""
+    if reading.watch is None:
         return None
-    assert reading.watch is not None
     servers = reading.watch.growing()
+    if not 0 < len(servers) <= reading.plan.system.servers / 2:
+        return None
     reason = (
         f"the system looks overloaded at {numbered('server', servers)}, where the backlog has "
         f"grown to {reading.watch.backlogs[servers].max():.3g} by time {reading.horizon:g}; "

@@ -23,8 +23,12 @@ RESOLVED = 0.15
 _NEVER_WAITING = {"ps", "las", "plcfs"}
 # A difference of two sums that is below this share of them is rounding.
 _ROUNDING = 1e-9
-# Where none was seen, there may be three in a run (the rule of three).
-_UNSEEN_PERIODS = 3
+# Where none was seen, there may be three in a run (the rule of three). The period that holds a
+# typical delay is some four times as costly as the formula below says of a mean one.
+_UNSEEN_PERIODS = 3 * 4
+# A run that stops when its delay first looks resolved has mostly underrated its error. This factor
+# makes up for that; it was set by the coverage of M/M/c queues.
+WIDENING = 1.06
 
 
 class Delay(NamedTuple):

@@ -204,10 +204,6 @@ class Reading:
         return Watch(self.plan, self.pool) if self.pool.watched else None
 
     @functools.cached_property
-    def watch_sees_growth(self) -> bool:
-        return self.watch is not None and len(self.watch.growing()) > 0
-
-    @functools.cached_property
     def _controls(self) -> Controls | None:
         if not self.controls_used:
             return None
@@ -228,6 +224,8 @@ class Reading:
             shifts[chosen] = rounded(fitted, ratios[chosen], 20)
             widths[chosen] = half_widths(rest, ratios[chosen])
             corrected = {index: rest.column(place) for place, index in enumerate(chosen)}
+        elif plan.precision is not None and _WIDEST_CONTROLLED_DELAY < self.delay.error < math.inf:
+            widths = widths * rare_waits.WIDENING
 
         duration = total[columns.DURATION] or math.nan
         busy, area = self.pool.after(cut * series.ticks)[0].tolist()

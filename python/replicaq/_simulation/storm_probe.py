@@ -11,13 +11,15 @@ import math
 
 import numpy as np
 
+from .._checks import Floats
 from .._figures.diagnosis import Cause, Finding
 from .._model import bottleneck, work
 from .._model.discrete import Empirical
 from .._model.policies import Custom, Random
 from .._model.system import Priority, System
-from .._statistics.columns import ARRIVALS, COLUMNS, DURATION, SERVED
+from .._statistics.columns import AREA, ARRIVALS, DURATION, SERVED
 from .._statistics.falls import is_collapsed
+from .._statistics.series import grouped
 from . import storms, time_scales
 from .plan import Plan
 from .reading import Reading
@@ -34,6 +36,8 @@ _MOST_JOBS = 10**6
 _FLOOD_LOAD, _TRIES_OF_FLOOD, _TRIES_OF_RECOVERY = 2.0, 3, 24
 # A collapsed state loses at least this share of the jobs more than the good one does.
 _MORE_LOSS = 0.1
+# Bounded queues that keep this share of their workload are not recovering.
+_STEADY_BACKLOG = 0.8
 
 
 def find_second_state(reading: Reading) -> Finding | None:
@@ -77,16 +81,19 @@ def _loss_after_flood(reading: Reading) -> float | None:
     if (small._rate or 0) * length > max(_MOST_JOBS, jobs):
         return math.nan
     try:
-        late = _flooded(small, plan)
+        middle, late = _flooded(small, plan)
     except Exception:
         if small.servers == plan.system.servers or not work.tells_servers_apart(small):
             raise
         # A rule that names servers may fail in any way on fewer of them.
-        late = _flooded(small.replace(policy=Random()), plan)
+        middle, late = _flooded(small.replace(policy=Random()), plan)
     good = np.array(reading.total)
     lost, usually_lost = (1 - each[SERVED] / max(each[ARRIVALS], 1) for each in (late, good))
     worse = is_collapsed(late, good) and lost > usually_lost + _MORE_LOSS
-    return float(lost) if worse else None
+    # A backlog that is being worked off will be gone in the end, however slowly.
+    kept = _STEADY_BACKLOG if work.bounded_by(small) else 1.0
+    lasting = late[AREA] * middle[DURATION] >= kept * middle[AREA] * late[DURATION]
+    return float(lost) if worse and lasting else None
 
 
 def _small_copy(plan: Plan, servers: int) -> System:
@@ -127,8 +134,8 @@ def _small_copy(plan: Plan, servers: int) -> System:
     )
 
 
-def _flooded(system: System, original: Plan) -> np.ndarray:
-    """The sums of the last third of a run that starts with a flood."""
+def _flooded(system: System, original: Plan) -> Floats:
+    """The sums of the second and the last third of a run that starts with a flood."""
     scale = storms.try_scale(original)
     flood, end = _TRIES_OF_FLOOD * scale, (_TRIES_OF_FLOOD + _TRIES_OF_RECOVERY) * scale
     plan = make_plan(system, horizon=end, warmup=0, seed=original.seed, lean=True)
@@ -138,5 +145,4 @@ def _flooded(system: System, original: Plan) -> np.ndarray:
     runner.advance(run, flood)
     run.set_gaps(gaps_at(system.arrivals, plan.rate), system.arrivals == "slotted")
     runner.advance(run, end)
-    batches = runner.finish(run).batches.reshape(-1, COLUMNS)
-    return batches[np.cumsum(batches[:, DURATION]) > 2 / 3 * batches[:, DURATION].sum()].sum(axis=0)
+    return grouped(runner.finish(run).batches, 3)[-2:]
