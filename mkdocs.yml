@@ -36,6 +36,7 @@ nav:
       - background/theory.md
       - background/equations.md
       - background/statistics.md
+      - background/diagnosis.md
       - background/architecture.md
       - background/formats.md
       - background/benchmarks.md

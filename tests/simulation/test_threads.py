@@ -26,9 +26,9 @@ def pipelined(monkeypatch):
     """Whether each run that has ended had threads of its own."""
     seen, take_tally = [], runner.take_tally
 
-    def spy(plan, run, ending):
+    def spy(plan, run, *more):
         seen.append(run.pipelined)
-        return take_tally(plan, run, ending)
+        return take_tally(plan, run, *more)
 
     monkeypatch.setattr(runner, "take_tally", spy)
     return seen

@@ -71,7 +71,7 @@ def check_records(result):
     arrival, departure = result.jobs["arrival"], result.jobs["departure"]
     assert len(arrival) == result.arrivals
     assert not (departure < arrival).any()
-    if result.hyperedges is not None and "overloaded" in "".join(result.warnings):
+    if result.hyperedges is not None and result.provenance["counted_in_window"]:
         start, end, log = result.warmup, result.horizon, result.hyperedges
         stays = np.clip(log["end"], start, end) - np.clip(log["arrival"], start, end)
         area = result.queue_length.mean * result.system.servers * (end - start)

@@ -47,10 +47,11 @@ def run_further(
     if state is not None:
         run.restore(state)
     before = run.arrivals
-    status = runner.advance(run, time)
+    status, backlogs = runner.extend(run, time)
     state = run.save() if status == "reached" and plan.precision is not None else None
     jobs = run.arrivals - before
-    return Stretch(runner.finish(run, status if status == "log_full" else ""), state, jobs)
+    ending = status if status == "log_full" else ""
+    return Stretch(runner.finish(run, ending, backlogs), state, jobs)
 
 
 class Trial:

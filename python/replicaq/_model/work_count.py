@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import Floats, Integers
 from . import bottleneck, routing
@@ -174,7 +175,7 @@ class WorkCount:
             return needed * _mean_smallest(system.replicas.law, racing)
         return needed * _mean_smallest(system.service, racing) if self._drawn else 0.0
 
-    def is_too_high(self, loads: Floats | float) -> Floats | bool:
+    def is_too_high(self, loads: Floats | float) -> NDArray[np.bool_] | bool:
         """Whether queues grow at these loads. At exactly 1 they do if arrivals are random."""
         system = self._system
         regular = system.arrivals != "poisson" or not self._drawn

@@ -15,6 +15,11 @@ from .plan import Plan
 from .reading import Reading
 
 _REPLAY = "the metrics describe this replay alone"
+_BURSTS = (
+    "The intervals are wide because a few bursts of the trace hold most of the delay. The means "
+    "are those of this replay; an interval says how far they could differ in another stretch of "
+    "such traffic."
+)
 # Exponential sizes need 60. A run of fewer than this is called too short, whatever its sizes.
 _LIGHT_TAIL_JOBS = 100
 # A run of fixed length is held to this relative error, or to its own if that is wider.
@@ -38,8 +43,10 @@ def diagnose(reading: Reading) -> Diagnosis:
     findings += _about_rare_events(reading)
     if reason is None and plan.precision is not None and not plan.paired:
         findings += _about_precision(reading, plan.precision)
-    if plan.trace is not None and (reason is None or reason.cause is Cause.DRIFT):
-        findings += _about_bursts(reading)
+    if reason is None and _is_bursty(reading):
+        findings.append(Finding(Cause.IMPRECISE, _BURSTS))
+    elif reason is not None and reason.cause is Cause.DRIFT and _is_bursty(reading):
+        findings[0] = reason._replace(text=f"{reason.text} {_BURSTS}")
     findings += _about_recording(reading)
     return Diagnosis(tuple(findings))
 
@@ -94,7 +101,7 @@ def _why_unsettled(reading: Reading) -> Finding | None:
     elif reading.watch is not None and len(servers := reading.watch.standing_out()):
         cause = Cause.BACKLOGGED_SERVERS
         reason = (
-            f"the backlog at {numbered('server', servers)} has reached "
+            f"the backlog at {numbered('server', servers)} is up to "
             f"{reading.watch.backlogs[servers].max():.3g}, far above the others, and may not have "
             "stopped growing; send less there, or run longer to tell"
         )
@@ -170,14 +177,9 @@ def _about_rare_events(reading: Reading) -> Iterator[Finding]:
         )
 
 
-def _about_bursts(reading: Reading) -> Iterator[Finding]:
-    if _WIDE_INTERVAL < reading.measure(MEAN).error < math.inf:
-        yield Finding(
-            Cause.IMPRECISE,
-            "The intervals are wide because a few bursts of the trace hold most of the delay. "
-            "The means are those of this replay; an interval says how far they could differ "
-            "in another stretch of such traffic.",
-        )
+def _is_bursty(reading: Reading) -> bool:
+    replayed = reading.plan.trace is not None
+    return replayed and _WIDE_INTERVAL < reading.measure(MEAN).error < math.inf
 
 
 def _about_precision(reading: Reading, precision: float) -> Iterator[Finding]:

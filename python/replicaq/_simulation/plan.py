@@ -16,6 +16,8 @@ from .traffic import Traffic
 
 # Up to this size, metrics by server cost next to nothing.
 ITEMIZED_SERVERS = 1_000
+# Even an overloaded server may be empty at one time, but hardly at so many.
+_BACKLOG_SAMPLES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,14 @@ class Plan(Traffic):
         if self.lean or not self.work.servers_differ:
             return False
         return not (self.work.is_blind or self.work.avoids_backlogs)
+
+    @property
+    def backlog_samples(self) -> int:
+        """At how many times the backlog of a watched server is read, for its mean.
+
+        A run of fixed length reads it only at its end, as a `Simulation` can do no more.
+        """
+        return 1 if self.precision is None else _BACKLOG_SAMPLES
 
     @property
     def reports_servers(self) -> bool:

@@ -8,6 +8,8 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar, cast
 
+import numpy as np
+
 from .. import _core
 from .._checks import Floats
 from .._progress import Progress
@@ -20,7 +22,7 @@ from .pool import Pool
 from .reading import Reading
 from .spec import make_setup
 from .stopping import PrecisionRule
-from .tally import TICK, Tally, backlogs_of, flow_of, peek, take_tally
+from .tally import TICK, Tally, flow_of, peek, take_tally
 
 SLICE = 0.02  # seconds, so that Ctrl-C is seen
 _QUICK_SERVERS = 10**6
@@ -97,10 +99,27 @@ class Runner:
             if status != "paused":
                 return status
 
-    def finish(self, run: _core.Run, ending: str = "") -> Tally:
+    def extend(self, run: _core.Run, time: float) -> tuple[str, Floats | None]:
+        """Advance a run. Also gives each server's mean backlog on the way, if they are watched."""
+        plan = self._plan
+        end = min(time, plan.trace_span[1], plan.origin + (plan.jobs or math.inf) / plan.rate)
+        if not plan.watches_servers or plan.backlog_samples == 1 or end <= run.now:
+            return self.advance(run, time), None
+        start = max(run.now, (plan.clock.start + end) / 2)
+        stops = np.linspace(start, end, plan.backlog_samples + 1)[1:-1].tolist()
+        total, count = np.zeros(plan.system.servers), 0
+        for stop in [*stops, time]:
+            status = self.advance(run, stop)
+            total, count = total + run.inspect()[1], count + 1
+            if status != "reached":
+                break
+        return status, total / count
+
+    def finish(self, run: _core.Run, ending: str = "", backlogs: Floats | None = None) -> Tally:
         """Make now the horizon, and follow the measured jobs out. This uses the run up."""
         extra = limits.extra_time(self._plan, run.now)
-        backlogs = backlogs_of(self._plan, run)
+        if backlogs is None and self._plan.watches_servers:
+            backlogs = run.inspect()[1]
         while not run.finish(extra, SLICE):
             self._pause()
         return take_tally(self._plan, run, ending, backlogs)
@@ -145,14 +164,18 @@ class Runner:
         runs = list(self._map(self.start, range(self._plan.replications)))
         while True:
             self._total = rule.expected_jobs
-            statuses = set(self._map(lambda run: self.advance(run, rule.time), runs))
-            reading = Reading(plan, Pool(plan, (peek(plan, run) for run in runs)))
+            extended = list(self._map(lambda run: self.extend(run, rule.time), runs))
+            statuses = {status for status, _ in extended}
+            seen = [(run, backlogs) for run, (_, backlogs) in zip(runs, extended, strict=True)]
+            reading = Reading(plan, Pool(plan, (peek(plan, *each) for each in seen)))
             if ending := rule.forced_ending(reading, statuses):
-                ended = list(self._map(lambda run: self.finish(run, ending), runs))
+                ended = list(self._map(lambda each: self.finish(each[0], ending, each[1]), seen))
                 return list(self._map(lambda each: self._counted(*each), enumerate(ended)))
             if rule.may_be_done(reading):
                 # Jobs still in the system can change the interval, so the originals are kept.
-                tallies = list(self._map(lambda run: self.finish(run.copy()), runs))
+                tallies = list(
+                    self._map(lambda each: self.finish(each[0].copy(), "", each[1]), seen)
+                )
                 reading = Reading(plan, Pool(plan, tallies))
                 if rule.is_done(reading):
                     return tallies

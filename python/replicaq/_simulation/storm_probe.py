@@ -29,7 +29,7 @@ from .spec import gaps_at
 
 _FEWEST_SERVERS, _MOST_SERVERS = 10, 100
 # The copy gets this share of the run's jobs. Its tries fail and are repeated, so each costs more.
-_SHARE_OF_JOBS = 0.02
+_SHARE_OF_JOBS = 0.01
 # Past this, and past the run's own jobs, the copy is not worth its time.
 _MOST_JOBS = 10**6
 # The flood brings at least this load, and lasts for so many tries. Recovery is given longer.

@@ -36,10 +36,11 @@ def result_of(reading: Reading) -> Result:
     server_busy = pool.after(reading.course.cut * pool.series.ticks)[3]
     diagnosis = diagnose(reading)
     figures: dict[str, Any] = reading.estimates()
+    counted = {}
     if diagnosis.state is not State.STEADY and overload.backlog_grew(reading):
-        figures |= flow.within_window(plan, pool, reading.course, figures)
+        counted = flow.within_window(plan, pool, reading.course, figures)
     return Result(
-        **figures,
+        **figures | counted,
         by_type=_by_type(reading),
         hedge_delay=total[columns.HEDGE_DELAY] / (total[columns.ARRIVALS] or math.nan)
         if plan.system._uses("hedge_quantile")
@@ -57,6 +58,7 @@ def result_of(reading: Reading) -> Result:
         provenance=_provenance(plan, reading.controls_used)
         | {
             "overloaded": diagnosis.state is State.OVERLOADED,
+            "counted_in_window": bool(counted),
             "causes": tuple(each.cause.value for each in diagnosis.findings),
         },
         stationary=diagnosis.state is State.STEADY,

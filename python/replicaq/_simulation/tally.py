@@ -54,18 +54,13 @@ class Tally(NamedTuple):
     # Release 0.1.0 stored neither of these.
     tails: Floats | None = None  # (batch, response or waiting time, all jobs and then each cell)
     drawn: Floats | None = None  # (batch, power) for the sizes, or no rows if none are summed
-    # Each server's workload at the horizon, if servers are watched. Release 0.2.0 stored none.
+    # Each server's workload near the horizon, if servers are watched. Release 0.2.0 stored none.
     backlogs: Floats | None = None
 
 
 def columns_of(rows: NDArray[Any]) -> Table:
     """Views of the fields of a record array."""
     return {name: rows[name] for name in rows.dtype.names or ()}
-
-
-def backlogs_of(plan: Plan, run: _core.Run) -> Floats | None:
-    """Each server's workload now, if the plan watches its servers."""
-    return run.inspect()[1] if plan.watches_servers else None
 
 
 def take_tally(plan: Plan, run: _core.Run, ending: str, backlogs: Floats | None) -> Tally:
@@ -108,7 +103,7 @@ def flow_of(plan: Plan, raw: dict[str, Any], ticks: Floats | None = None) -> Flo
     return np.column_stack([ticks, flow[:, 0], plan.clock.duration(flow[:, 1])])
 
 
-def peek(plan: Plan, run: _core.Run) -> Tally:
+def peek(plan: Plan, run: _core.Run, backlogs: Floats | None) -> Tally:
     """The complete batches of a run that goes on, which is enough for the means."""
     batches = run.batches().reshape(-1, COLUMNS)[:-1]
     if plan.engine == "event" and (served := batches[:, SERVED].sum()):
@@ -135,7 +130,7 @@ def peek(plan: Plan, run: _core.Run) -> Tally:
         cut_short=False,
         ending="",
         drawn=run.drawn().reshape(-1, 3)[: len(batches)],
-        backlogs=backlogs_of(plan, run),
+        backlogs=backlogs,
     )
 
 

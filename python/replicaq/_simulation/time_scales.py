@@ -27,8 +27,8 @@ _NEGLIGIBLE = 0.1
 _DELAYS_OF_WARMUP = 1.5
 # Herding after a refresh shapes the next view, so it takes a few to settle and more to average.
 _REFRESHES_OF_WARMUP, _REFRESHES_MEASURED = 3, 8
-# The tries that must outlast a percentile's delay before it has found its level.
-_HEDGES_TO_ADAPT = 30
+# After k tries have outlasted a percentile's delay, (1 + k / 16)^-4 of its first error is left.
+_HEDGES_TO_ADAPT, _ADAPTING_POWER = 16, 4
 # A queue that policies avoid holds about so many jobs, and fills within so many of its services.
 _JOBS_AT_SLOW_SERVER = 3
 # A warm-up may fall short by this share of the measured time.
@@ -69,7 +69,7 @@ class TimeScale(NamedTuple):
 def find(plan: Plan, pool: Pool, error: float) -> list[TimeScale]:
     """Those that could move the metrics of this run by a part of its relative `error`."""
     share = _NEGLIGIBLE * error
-    scales = [*_long_jobs(plan, error), *_full_servers(plan, 2 * share), *_periods(plan)]
+    scales = [*_long_jobs(plan, error), *_full_servers(plan, 2 * share), *_periods(plan, error)]
     # Which timers act on jobs shows only once the jobs have left.
     if pool.is_finished and pool.series.total[:, ARRIVALS].sum():
         scales += [*_timers(plan, pool, share), *_failed_tries(plan, pool, share)]
@@ -146,7 +146,7 @@ def _full_servers(plan: Plan, share: float) -> Iterator[TimeScale]:
     yield TimeScale(what, warmup, swings=True)
 
 
-def _periods(plan: Plan) -> Iterator[TimeScale]:
+def _periods(plan: Plan, error: float) -> Iterator[TimeScale]:
     """Clocks that tick whatever becomes of the jobs."""
     system, dispatch = plan.system, plan.system.policy._dispatch()
     if system.refresh is not None and _reads_view(plan):
@@ -160,9 +160,8 @@ def _periods(plan: Plan) -> Iterator[TimeScale]:
         yield TimeScale(what, _DELAYS_OF_WARMUP * mean_of(system.pauses.length))
     if dispatch.hedge_quantile is not None:
         what = "the delay of the hedges takes until about time {} to find its percentile"
-        yield TimeScale(
-            what, _HEDGES_TO_ADAPT / (1 - dispatch.hedge_quantile) / plan.rate, hidden=False
-        )
+        hedges = _HEDGES_TO_ADAPT * (error ** (-1 / _ADAPTING_POWER) - 1)
+        yield TimeScale(what, hedges / (1 - dispatch.hedge_quantile) / plan.rate, hidden=False)
 
 
 def _timers(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:

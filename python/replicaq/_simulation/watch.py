@@ -10,6 +10,7 @@ from __future__ import annotations
 import functools
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import Floats, Integers
 from .._model import bottleneck, work
@@ -21,14 +22,16 @@ from .pool import Pool
 
 # A full server's backlog passes five spreads less than once in a million times.
 _SPREADS_OF_OVERLOAD = 5
-# A backlog stands out if it is above half a spread, and several times that of all but a few.
-_SPREADS_TO_STAND_OUT, _TIMES_THE_OTHERS, _FEW_SERVERS, _FEW_SHARE = 0.5, 4, 10, 0.02
+# A backlog stands out if it is above a part of a spread, and several times that of all but a few.
+_SPREADS_TO_STAND_OUT, _TIMES_THE_OTHERS, _FEW_SERVERS, _FEW_SHARE = 0.15, 4, 10, 0.02
 # A full server is idle for two spreads in about one run of twenty.
 _SPREADS_OF_IDLE_TIME = 2
 # A backlog below this share of the time leaves no room for an overload of more than that.
-_SMALL_BACKLOG = 0.01
-# By so many of its own services, or of typical ones, an overloaded server stands out.
-_OWN_SERVICES, _TYPICAL_SERVICES = 1_000, 5_000
+_SMALL_BACKLOG = 0.005
+# By so many service times, an overloaded server stands out.
+_SERVICES_OF_DOUBT = 5_000
+# The samples of a backlog span at least one of so many equal parts of the run.
+_STRETCHES = 5
 # The chance that a run has a job larger than the one that is allowed for.
 _CHANCE_OF_LARGER_JOB = 0.01
 
@@ -71,7 +74,7 @@ def _largest_size(plan: Plan, jobs: float) -> float:
 
 
 class Watch:
-    """What the servers' backlogs and idle times show at the horizon. Each answer lists servers."""
+    """What the servers' backlogs and idle times show. Each method lists servers."""
 
     def __init__(self, plan: Plan, pool: Pool) -> None:
         self._plan, self._pool = plan, pool
@@ -87,10 +90,13 @@ class Watch:
         plan = self._plan
         jobs = sum(each.arrivals for each in self._pool.records) * plan.most_replicas
         longest = self._services * plan.system.workers * _largest_size(plan, jobs)
-        return self._gains - longest - work.pause_time(plan.system)
+        longest += work.pause_time(plan.system)
+        # One that is short beside the run shows in few of the samples.
+        seen = np.clip(longest / self.elapsed * _STRETCHES, 1 / plan.backlog_samples, 1)
+        return self._gains - seen * longest
 
     @functools.cached_property
-    def _may_be_full(self) -> Floats:
+    def _may_be_full(self) -> NDArray[np.bool_]:
         """Whether each server has not been idle for long enough to show that it has room."""
         plan, busy = self._plan, self._pool.server_busy()
         if not len(busy):
@@ -119,8 +125,7 @@ class Watch:
 
     def in_doubt(self) -> Integers:
         """Those that could be overloaded, though the run is too short for that to stand out."""
-        if self.elapsed >= _TYPICAL_SERVICES * self._plan.service_time:
+        if self.elapsed >= _SERVICES_OF_DOUBT * self._plan.service_time:
             return np.empty(0, np.int64)
-        early = self.elapsed < _OWN_SERVICES * self._services * self._plan.system.workers
         backlogged = self._gains > _SMALL_BACKLOG * self.elapsed
-        return np.flatnonzero(early & backlogged & self._may_be_full)
+        return np.flatnonzero(backlogged & self._may_be_full)

@@ -22,7 +22,7 @@ from .._storage.values import Arrays, Encoder, decode
 from .tasks import Outcome
 
 _STORE, _VERSION = "replicaq store", 1
-_TASK, _TASK_VERSION = "replicaq task", 2
+_TASK, _TASK_VERSION = "replicaq task", 3
 
 
 def _packed(arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
