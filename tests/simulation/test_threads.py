@@ -27,7 +27,9 @@ def pipelined(monkeypatch):
     seen, take_tally = [], runner.take_tally
 
     def spy(plan, run, *more):
-        seen.append(run.pipelined)
+        # The small copy that looks for a retry storm is no part of the run.
+        if not plan.lean:
+            seen.append(run.pipelined)
         return take_tally(plan, run, *more)
 
     monkeypatch.setattr(runner, "take_tally", spy)
