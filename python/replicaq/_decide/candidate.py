@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from .._figures.targets import Target
 from .._simulation import stopping
 from .._simulation.diagnosis import why_unsteady
+from .._simulation.endings import Ending
 from .._simulation.reading import CONGESTION, Reading
 from .._statistics.columns import ARRIVALS, RESPONSE, SERVED
 from .pairing import Observation, observe, paired_noise
@@ -87,7 +88,7 @@ class Candidate:
         self.stationary = not reading.course.trouble and self.trial.fault is None
         self.settled = self._replays or all(stopping.is_settled(reading, each) for each in targets)
         self.settled &= not any(math.isnan(each.value) for each in self.observed.values())
-        if self.trial.ending == "capped":
+        if self.trial.ending is Ending.CAPPED:
             self.settled |= self.stationary
         if not self._replays and (self.settled or self.trial.ending):
             # A run does not wait for a clock that it cannot reach, but it has not settled either.

@@ -14,6 +14,7 @@ from .._figures.diagnosis import Cause, Finding, raise_warnings
 from .._figures.targets import EXAMPLES, Target, check_target, find_target
 from .._model.system import System, check_system
 from .._simulation import stopping
+from .._simulation.plan import Plan
 from .._simulation.reading import Reading
 from .._simulation.summary import result_of
 from .._sweep.grid import at_point, changed, describe
@@ -235,9 +236,7 @@ class _Search:
             target = max(excesses, key=excesses.__getitem__)
         seed = (self._planner.seed * 0x9E3779B97F4B + attempt) % 2**48
         seed += seed == self._planner.seed
-        plan = self._planner.plan(
-            best.trial.plan.system, seed=seed, target=target.name, paired=False
-        )
+        plan = self._planner.plan(best.trial.plan.system, seed=seed, target=target.name, kind=Plan)
         fresh = Candidate(goal, best.places, best.values)
         trial = fresh.trial = Trial(plan)
         length = trial.first_length

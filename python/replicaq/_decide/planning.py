@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from typing import Any
 
 from .._figures.targets import Target
@@ -10,6 +12,22 @@ from .._simulation.plan import Plan
 from .._simulation.request import checked_precision, make_plan
 
 _SHARED = ("initial", "snapshots", "watch", "record")
+# A count of jobs this far above a power of two is taken for it, whatever its rounding.
+_ROUNDING_MARGIN = 0.99
+
+
+class ComparedPlan(Plan):
+    """A run with common random numbers, whose batches hold the same jobs as another system's."""
+
+    keeps_residuals = True
+    # A difference of two quantiles needs finer cells than a quantile does.
+    tail_shift = 2
+
+    @functools.cached_property
+    def batch_width(self) -> float:
+        """The usual width, raised so that a batch holds a power of two of jobs."""
+        jobs = super().batch_width * self.rate
+        return 2.0 ** math.frexp(jobs * _ROUNDING_MARGIN)[1] / self.rate
 
 
 class Planner:
@@ -24,7 +42,7 @@ class Planner:
             "target": target.name,
             "precision": None if self.replays else self.precision,
             "seed": seed,
-            "paired": True,
+            "kind": ComparedPlan,
         }
 
     def plan(self, system: System, **changes: Any) -> Plan:

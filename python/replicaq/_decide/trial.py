@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from .._figures.diagnosis import Finding, State
 from .._progress import Progress
 from .._simulation import overload, stopping
+from .._simulation.endings import Ending, Status
 from .._simulation.plan import Plan
 from .._simulation.pool import Pool
 from .._simulation.reading import Reading
@@ -48,10 +49,9 @@ def run_further(
         run.restore(state)
     before = run.arrivals
     status, backlogs = runner.extend(run, time)
-    state = run.save() if status == "reached" and plan.precision is not None else None
+    state = run.save() if status is Status.REACHED and plan.precision is not None else None
     jobs = run.arrivals - before
-    ending = status if status == "log_full" else ""
-    return Stretch(runner.finish(run, ending, backlogs), state, jobs)
+    return Stretch(runner.finish(run, status.ending, backlogs), state, jobs)
 
 
 class Trial:
@@ -60,7 +60,7 @@ class Trial:
 
     Attributes:
         length: So far.
-        ending: Why it can go no further, as in a `Tally`; or "".
+        ending: Why it can go no further, or None if it can.
         fault: Why it ended with no steady state to be had; or None.
         jobs: Simulated in all.
     """
@@ -69,7 +69,7 @@ class Trial:
         self.plan = plan
         self.length = 0.0
         self.most = (stopping.cap(plan) - plan.origin) * plan.rate
-        self.ending = ""
+        self.ending: Ending | None = None
         self.jobs = 0
         self.states: list[Saved | None] = [None] * plan.replications
         self.fault: Finding | None = None
@@ -83,7 +83,9 @@ class Trial:
     @property
     def is_ruled_out(self) -> bool:
         """Whether it has no steady state to set against others. A replay is exact all the same."""
-        return self.ending == "crowded" or (self.fault is not None and self.plan.trace is None)
+        return self.ending is Ending.REPLICA_LIMIT or (
+            self.fault is not None and self.plan.trace is None
+        )
 
     @property
     def is_overloaded(self) -> bool:
@@ -101,13 +103,13 @@ class Trial:
         self.jobs += sum(each.jobs for each in stretches)
         self.states = [each.state for each in stretches]
         reading = Reading(plan, Pool(plan, (each.tally for each in stretches)))
-        if stopped := reading.pool.endings - {""}:
+        if stopped := reading.pool.endings - {Ending.AS_ASKED}:
             self.ending = min(stopped)
         elif plan.trace is None and stopping.hopeless(reading):
-            self.ending = "overloaded"
+            self.ending = Ending.HOPELESS
         elif length >= self.most or None in self.states:
-            self.ending = "capped"
-        if self.ending:
+            self.ending = Ending.CAPPED
+        if self.ending is not None:
             reading.pool.endings.add(self.ending)
             self.fault = overload.find_overload(reading) or stopping.hopeless(reading)
             self.forget()

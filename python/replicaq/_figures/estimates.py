@@ -14,9 +14,18 @@ from .._checks import Floats
 from .._errors import warn
 
 NORMAL_QUANTILE = 1.959963985
-# The independent spells of slow jobs that must lie beyond a quantile for it to have an interval.
-_LEAST_SPELLS = 6
+# The independent bursts of slow jobs that must lie beyond a quantile for it to have an interval.
+_LEAST_BURSTS = 6
+# A warning asks for enough jobs to hold this many times as many bursts.
+_BURSTS_MARGIN = 3
 _HALF = np.array([0.5])
+# Means within this range print with fixed decimals, and never with more than this resolution.
+_FIXED_POINT, _FINEST = (1e-4, 1e9), 1e-6
+# Bins whose edges are this near, as a share, are neighbours.
+_TOUCHING = 1e-4
+# A smooth density differs between neighbouring bins by at most this share, and by chance by at
+# most so many standard errors.
+_SMOOTH_STEP, _CHANCE_STEP = 0.05, 4
 
 
 class Interval(NamedTuple):
@@ -52,8 +61,8 @@ class Estimate:
         """The mean and the interval, to the second digit of the half-width."""
         half_width = (self.ci.high - self.ci.low) / 2
         values = (self.mean, *self.ci)
-        if 0 < half_width < math.inf and 1e-4 <= abs(self.mean) < 1e9:
-            resolution = max(half_width, abs(self.mean) * 1e-6)
+        if 0 < half_width < math.inf and _FIXED_POINT[0] <= abs(self.mean) < _FIXED_POINT[1]:
+            resolution = max(half_width, abs(self.mean) * _FINEST)
             decimals = max(0, 1 - math.floor(math.log10(resolution)))
             mean, low, high = (f"{value:,.{decimals}f}" for value in values)
         else:
@@ -72,7 +81,7 @@ class Histogram(NamedTuple):
 class TailError(NamedTuple):
     """How far the share of jobs beyond a point can be trusted.
 
-    Slow jobs come in spells, so each of `shares` has `clumping` times the variance that it would
+    Slow jobs come in bursts, so each of `shares` has `clumping` times the variance that it would
     have among so many independent `jobs`.
     """
 
@@ -82,12 +91,12 @@ class TailError(NamedTuple):
 
     @classmethod
     def like_mean(cls, jobs: float, half_width: float, var: float) -> TailError:
-        """For jobs too few, or times too much alike, to be told apart by batch."""
+        """Give the tail the variance inflation of the mean, where batches cannot show its own."""
         clumping = jobs * (half_width / NORMAL_QUANTILE) ** 2 / var if var > 0 else 1.0
         return cls(jobs, _HALF, np.array([max(clumping, 1.0)]))
 
     def independent_jobs(self, shares: Floats) -> Floats:
-        """How many would give these shares as well."""
+        """Count the independent jobs that would estimate each of these shares as precisely."""
         upper = np.searchsorted(self.shares, shares).clip(0, len(self.shares) - 1)
         lower = np.maximum(upper - 1, 0)
         # The root of the odds comes near their logarithm, and has the same bits everywhere.
@@ -101,12 +110,20 @@ class TailError(NamedTuple):
 
 
 class _Quantiles(NamedTuple):
+    """Quantiles with their intervals.
+
+    Attributes:
+        noise: The part of each half-width that comes from chance.
+        blur: The part that comes from the width of a histogram's bin.
+        scarce: Whether too few jobs lie beyond each to bound it.
+    """
+
     value: Floats
     low: Floats
     high: Floats
-    noise: Floats  # the half-width but for `blur`
-    blur: Floats  # from the width of a bin
-    scarce: Any  # whether too few jobs lie beyond it
+    noise: Floats
+    blur: Floats
+    scarce: Any
 
 
 def _plain(values: Any) -> Any:
@@ -181,33 +198,36 @@ class Distribution(Estimate):
         pull = NORMAL_QUANTILE**2 / self._error.independent_jobs(shares)
         reach = np.sqrt(pull * (shares * (1 - shares) + pull / 4))
         low, high = ((shares + pull / 2 + side * reach) / (1 + pull) for side in (-1, 1))
-        left, right = self._blurred(points)
+        left, right = self._within_bin(points)
         low = np.where(shares > 0, low + self.sf(right) - shares, 0).clip(0, shares)
         high = (high + self.sf(left) - shares).clip(shares, 1)
         return Interval(_plain(np.where(points < 0, 1.0, low)), _plain(high))
 
     def _at(self, level: float) -> Estimate:
-        """A quantile with its interval."""
+        """Return a quantile with its interval."""
         found = self._quantiles(np.array(level))
         return Estimate(float(found.value), Interval(float(found.low), float(found.high)))
 
     def _scarcity(self, level: float) -> str:
+        """Return the warning for a quantile that too few jobs lie beyond, or ""."""
         if self._error is None or not self._quantiles(np.array(level)).scarce:
             return ""
         rarer = min(level, 1 - level)
-        spells = rarer * float(self._error.independent_jobs(np.array(1 - level)))
-        wanted = 3 * _LEAST_SPELLS / spells * self._error.jobs if spells else 0
-        remedy = f"measure {wanted:.1g} jobs or more" if wanted else "give a level between 0 and 1"
-        if wanted and self._replayed:
-            remedy = f"that takes a trace of {wanted:.1g} jobs or more, or a lower level"
+        bursts = rarer * float(self._error.independent_jobs(np.array(1 - level)))
+        remedy = "give a level between 0 and 1"
+        if bursts:
+            wanted = _BURSTS_MARGIN * _LEAST_BURSTS / bursts * self._error.jobs
+            remedy = f"measure {wanted:.1g} jobs or more"
+            if self._replayed:
+                remedy = f"that takes a trace of {wanted:.1g} jobs or more, or a lower level"
         beyond = rarer * self._error.jobs
         count = f"{beyond:,.0f} of {self._error.jobs:,.0f}"
-        if beyond >= _LEAST_SPELLS:
+        if beyond >= _LEAST_BURSTS:
             count += ", which come in too few separate bursts"
         return f"Too few jobs lie beyond the {level:.10g} quantile to bound it: {count}; {remedy}."
 
     def _quantiles(self, levels: Floats) -> _Quantiles:
-        """By Woodruff's method: the interval of a share, read through the quantile function."""
+        """Read the interval of each share through the quantile function (Woodruff's method)."""
         value = np.asarray(self.quantile(levels))
         jobs = np.nan if self._error is None else self._error.independent_jobs(1 - levels)
         unknown = np.isnan(value + jobs)
@@ -217,15 +237,18 @@ class Distribution(Estimate):
         reach = np.where(unknown, 0, NORMAL_QUANTILE * np.sqrt(levels * (1 - levels) / jobs))
         low, high = (self.quantile((levels + side * reach).clip(0, 1)) for side in (-1, 1))
         constant = self._histogram.low[0] == self._histogram.high[-1]
-        scarce = (np.minimum(levels, 1 - levels) * jobs < _LEAST_SPELLS) & ~constant
+        scarce = (np.minimum(levels, 1 - levels) * jobs < _LEAST_BURSTS) & ~constant
         low = np.where(unknown, np.nan, np.where(scarce & (levels <= 0.5), 0.0, low))
         high = np.where(unknown, np.nan, np.where(scarce & (levels >= 0.5), np.inf, high))
-        left, right = self._blurred(value)
-        ends = np.minimum(low, self._blurred(low)[0]), np.maximum(high, self._blurred(high)[1])
+        left, right = self._within_bin(value)
+        ends = (
+            np.minimum(low, self._within_bin(low)[0]),
+            np.maximum(high, self._within_bin(high)[1]),
+        )
         return _Quantiles(value, *ends, (high - low) / 2, (right - left) / 2, scarce)
 
-    def _blurred(self, points: Floats) -> tuple[Floats, Floats]:
-        """How far to either side the points may lie, as the jobs within a bin have no order.
+    def _within_bin(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return how far to either side the points may lie, as the jobs in a bin have no order.
 
         Where the density is smooth, interpolating is as good as exact. But a bin that differs from
         a neighbour by more than chance may have an atom or an edge anywhere in it.
@@ -237,11 +260,12 @@ class Distribution(Estimate):
         width = high - low
         with np.errstate(all="ignore"):
             density = weight / width
-            touching = low[1:] <= high[:-1] * (1 + 1e-4)
+            touching = low[1:] <= high[:-1] * (1 + _TOUCHING)
             before = np.append(0, np.where(touching, density[:-1], 0))
             after = np.append(np.where(touching, density[1:], 0), 0)
             step = np.maximum(*(np.abs(each[bins] / density[bins] - 1) for each in (before, after)))
-            reach = np.fmin(2 * (step - 0.05 - 4 / np.sqrt(weight[bins])), 1).clip(0) * width[bins]
+            unexplained = step - _SMOOTH_STEP - _CHANCE_STEP / np.sqrt(weight[bins])
+            reach = np.fmin(2 * unexplained, 1).clip(0) * width[bins]
             inside = (points >= low[bins]) & (points <= high[bins])
             return (
                 np.where(inside, np.maximum(points - reach, low[bins]), points),

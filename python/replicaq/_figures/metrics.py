@@ -36,7 +36,7 @@ class Metric(NamedTuple):
         return self.name.replace("_", " ")
 
     def columns(self, value: Any) -> dict[str, float]:
-        """Its cells in a table; NaN for None."""
+        """Return its cells in a table by their column names. None gives NaN."""
         if self.kind == "number":
             return {self.name: math.nan if value is None else value}
         value = UNMEASURED if value is None else value

@@ -16,7 +16,10 @@ from .result import METRICS, Result
 from .targets import MEAN, Target, check_target
 from .wrapping import fill
 
-_LEVELS = (0.5, 0.99, 0.999)
+# The quantiles of every table, and those that JSON adds.
+_LEVELS, _JSON_LEVELS = (0.5, 0.99, 0.999), (0.9, 0.95)
+# A load this near to the limit, as a share, is at the limit.
+_ROUNDING = 1e-9
 _MOST_TYPES_SHOWN = 6
 _GROWING = "Response times and queue lengths grow with the run, so they are not shown."
 # Under overload the others only grow with the length of the run.
@@ -82,7 +85,7 @@ def _tails(result: Result, quantiles: Sequence[float] = ()) -> list[str]:
 
 
 def overload_notice(result: Result) -> str:
-    """The fact, the load and the limit; or "" for a run that is not overloaded."""
+    """Return the first line of an overloaded run, with its load and limit; or "" for another."""
     if result._diagnosis.state is not State.OVERLOADED:
         return ""
     from .. import _load_limit
@@ -96,7 +99,7 @@ def overload_notice(result: Result) -> str:
     load = (system._rate or math.nan) / rate_per_load(system)
     limit = _load_limit.known(system, quickly=True)
     # The limit of many servers may lie above that of this system.
-    if limit is None or limit.load * (1 - 1e-9) > load:
+    if limit is None or limit.load * (1 - _ROUNDING) > load:
         return f"Overloaded at load {load:.4g}. max_load finds the stability limit."
     return f"Overloaded: the load is {load:.4g}, and the {limit.name} is {limit.load:.4g}."
 
@@ -114,13 +117,15 @@ def _overload_table(result: Result) -> list[list[str]]:
 def as_text(
     result: Result, limit: Any = None, *, warnings: bool = True, quantiles: Sequence[float] = ()
 ) -> str:
-    """The table, with a column for the means of `limit` and for each of `quantiles`."""
-    lines, notes = [literal(result.system, brief=True)], result.warnings if warnings else ()
+    """Lay out a result, with a column for the mean-field `limit` and for each of `quantiles`."""
+    lines = [literal(result.system, brief=True)]
+    notes = result.warnings if warnings else ()
     if overload := overload_notice(result):
         lines = [overload, *lines, _GROWING, tables.as_text(_overload_table(result), [])]
     else:
         lines += [tables.as_text(_table(result, limit, quantiles), []), *_tails(result, quantiles)]
-        notes = notes or (() if result.stationary else ("Not stationary.",))
+        if not notes and not result.stationary:
+            notes = ("Not stationary.",)
     return "\n".join([*lines, _facts(result), *map(fill, notes)])
 
 
@@ -134,14 +139,14 @@ def as_html(result: Result) -> str:
 
 
 def plain(figure: Estimate | float | None, more: Sequence[float] = ()) -> Any:
-    """A simulated or computed metric, for JSON."""
+    """Turn a simulated or computed metric into plain values for JSON."""
     if not isinstance(figure, Estimate):
         return figure
     values: dict[str, Any] = {"mean": figure.mean, "ci": list(figure.ci)}
     if hasattr(figure, "var"):
         values["var"] = figure.var
     if isinstance(figure, Distribution):
-        levels = sorted({*_LEVELS, 0.9, 0.95, *more})
+        levels = sorted({*_LEVELS, *_JSON_LEVELS, *more})
         quantiles = zip(map(str, levels), figure.quantile(levels).tolist(), strict=True)
         values["quantiles"] = dict(quantiles)
         if figure._error is not None:
@@ -150,7 +155,7 @@ def plain(figure: Estimate | float | None, more: Sequence[float] = ()) -> Any:
 
 
 def as_values(result: Result, quantiles: Sequence[float] = ()) -> dict[str, Any]:
-    """The metrics and the facts of the run, under the names of their attributes."""
+    """Return the metrics and the facts of the run, under the names of their attributes."""
     facts = ("arrivals", "warmup", "horizon", "replications", "seed", "engine", "stationary")
     by_server = result.server_utilization
     return {

@@ -11,7 +11,7 @@ from .wrapping import fill
 
 
 def cells(estimate: Estimate) -> list[str]:
-    """The value and its interval."""
+    """Return the two cells of an estimate: its value and its interval."""
     value, low, high = estimate._rounded()
     if math.isnan(estimate.mean):
         return ["", ""]
@@ -19,7 +19,7 @@ def cells(estimate: Estimate) -> list[str]:
 
 
 def as_text(rows: list[list[str]], notes: Sequence[str]) -> str:
-    """The first row is the heading, and the first column holds labels."""
+    """Align the rows, of which the first is the heading and each starts with its label."""
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = [
         "  ".join([label.ljust(first), *map(str.rjust, others, widths)]).rstrip()

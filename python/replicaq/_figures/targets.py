@@ -10,7 +10,7 @@ from .estimates import Estimate
 from .metrics import UNMEASURED
 from .result import ESTIMATES, METRICS, Result
 
-# Those whose quantiles have intervals.
+# The metrics whose quantiles have intervals.
 TAILED = ("response_time", "waiting_time")
 _QUANTILE = re.compile(r"(?:(\w+)_)?p(\d+(?:\.\d+)?)")
 EXAMPLES = ("mean", "p50", "p99", "p99.9", *ESTIMATES, *(f"{name}_p99" for name in TAILED))

@@ -8,7 +8,7 @@ from collections.abc import Generator
 from .._checks import Floats, Integers
 from .._model.system import System
 from .._simulation import limits
-from .._simulation.plan import Plan
+from .._simulation.plan import MinimalPlan, Plan
 from .._simulation.request import make_plan
 from .._simulation.runner import Runner
 
@@ -19,8 +19,8 @@ _JOBS_FOR_THREADS = 20_000
 def plan_snapshots(system: System, times: Floats, seed: int) -> Plan:
     """A plan for one replication, since no more are kept at once."""
     end = float(times[-1])
-    limits.check_reachable(make_plan(system, jobs=1, seed=seed, lean=True), "at", end)
-    return make_plan(system, horizon=end, warmup=0, snapshots=times, seed=seed, lean=True)
+    limits.check_reachable(make_plan(system, jobs=1, seed=seed, kind=MinimalPlan), "at", end)
+    return make_plan(system, horizon=end, warmup=0, snapshots=times, seed=seed, kind=MinimalPlan)
 
 
 def snapshots_in_order(

@@ -13,7 +13,8 @@ from .._model.system import System
 from .._model.work import tells_servers_apart
 from .._progress import Progress
 from .._simulation import limits
-from .._simulation.plan import Plan
+from .._simulation.endings import Status
+from .._simulation.plan import MinimalPlan, Plan
 from .._simulation.request import make_plan
 from .._simulation.runner import SLICE
 
@@ -27,7 +28,7 @@ class Exhausted(Exception):
 
 
 def endless_plan(system: System, seed: int) -> Plan:
-    return make_plan(system, jobs=limits.MOST_JOBS, warmup=0, seed=seed, lean=True)
+    return make_plan(system, jobs=limits.MOST_JOBS, warmup=0, seed=seed, kind=MinimalPlan)
 
 
 class Budget:
@@ -40,13 +41,13 @@ class Budget:
         """Run that many more jobs, and return the workloads."""
         if self.used + jobs > self.limit:
             raise Exhausted(f"the cap of jobs={self.limit:,}", "raise jobs")
-        goal, status = run.arrivals + jobs, "paused"
-        while status == "paused":
+        goal, status = run.arrivals + jobs, Status.PAUSED
+        while status is Status.PAUSED:
             before = run.arrivals
-            status = run.advance(math.inf, goal, SLICE)
+            status = Status(run.advance(math.inf, goal, SLICE))
             self.used += run.arrivals - before
             self._progress.show(self.used)
-        if status != "counted":
+        if status is not Status.COUNTED:
             raise Exhausted("the limit on live replicas", "use fewer servers or replicas")
         return run.inspect()[1]
 

@@ -10,7 +10,9 @@ from .._figures.targets import MEAN
 from .._figures.wrapping import numbered
 from .._model import work
 from .._statistics.columns import ARRIVALS, SERVED
+from .._statistics.steady_state import Trouble
 from . import overload, run_length, storm_probe, time_scales
+from .endings import Ending
 from .plan import Plan
 from .reading import Reading
 
@@ -28,9 +30,17 @@ _USUAL_ERROR = 0.01
 _WIDE_INTERVAL = 0.25
 # Nobody plans for such a load, but sizes in milliseconds beside times in seconds give it.
 ABSURD_LOAD = 100
+# The horizon that a warning advises has this margin, as it is shown with two digits.
+_MARGIN = 1.05
+# The clock's rounding may be this share of the mean response time.
+_HARMLESS_ROUNDING = 1e-3
+# The wait for a trace's first job is harmless up to this share of the trace. After an initial
+# workload is gone, it is harmless up to this share and so many service times.
+_HARMLESS_WAIT, _HARMLESS_WAIT_AFTER_WORK, _HARMLESS_SERVICES = 0.01, 0.1, 10
 
 
 def diagnose(reading: Reading) -> Diagnosis:
+    """Return everything that a user should be told about a finished run."""
     plan = reading.plan
     reason = why_unsteady(reading)
     if reason is not None:
@@ -41,7 +51,8 @@ def diagnose(reading: Reading) -> Diagnosis:
     if plan.trace is None and plan.system.load is None and ABSURD_LOAD <= plan.load < math.inf:
         findings.append(unit_slip(plan))
     findings += _about_rare_events(reading)
-    if reason is None and plan.precision is not None and not plan.paired:
+    # The precision of a run that is set against others is that of their differences.
+    if reason is None and plan.precision is not None and not plan.keeps_residuals:
         findings += _about_precision(reading, plan.precision)
     if reason is None and _is_bursty(reading):
         findings.append(Finding(Cause.IMPRECISE, _BURSTS))
@@ -80,7 +91,7 @@ def _why_unsettled(reading: Reading) -> Finding | None:
     if reading.storm is not None and reading.storm.cause is not Cause.ENDLESS_STORM:
         return reading.storm
     cause, final = Cause.CUT_SHORT, False
-    if "crowded" in pool.endings:
+    if Ending.REPLICA_LIMIT in pool.endings:
         bound = work.bounded_by(plan.system)
         before = "though the system is stable;"
         if bound:
@@ -107,7 +118,7 @@ def _why_unsettled(reading: Reading) -> Finding | None:
         )
     elif (scale := _slow_clock(reading)) is not None:
         cause, reason = Cause.SLOW_CLOCK, f"it is too short, as {_too_short_for(reading, scale)}"
-    elif trouble == "drift":
+    elif trouble is Trouble.DRIFT:
         longer = "run longer" if plan.warmup is None else "give a longer warmup, or 'auto'"
         remedy = f"{longer}, or lower the load if the drift goes on"
         cause = Cause.DRIFT
@@ -133,7 +144,7 @@ def _too_short_for(reading: Reading, scale: time_scales.TimeScale) -> str:
     warmup, horizon = plan.clock.start + scale.warmup, plan.clock.start + scale.least_horizon
     remedy = f"give warmup={warmup:.2g} or more"
     if horizon > reading.horizon:
-        remedy += f", and a horizon of {1.05 * horizon:.2g} or more"
+        remedy += f", and a horizon of {_MARGIN * horizon:.2g} or more"
     return (
         f"{scale.what.replace('{}', f'{warmup:.2g}')}, but the run is measured from "
         f"{plan.origin + reading.warmup:.3g} to {reading.horizon:.3g}; "
@@ -163,7 +174,11 @@ def _about_rare_events(reading: Reading) -> Iterator[Finding]:
     wanted = run_length.jobs_for_tail(plan)
     if tail := run_length.heavy_tail(plan):
         yield Finding(Cause.HEAVY_TAIL, f"{tail}.")
-    elif reading.course.trouble != "drift" and served < wanted and wanted > _LIGHT_TAIL_JOBS:
+    elif (
+        reading.course.trouble is not Trouble.DRIFT
+        and served < wanted
+        and wanted > _LIGHT_TAIL_JOBS
+    ):
         yield Finding(
             Cause.HEAVY_TAIL,
             f"The sizes have so heavy a tail that {served:,.0f} jobs hold too few long ones, and "
@@ -186,7 +201,7 @@ def _about_precision(reading: Reading, precision: float) -> Iterator[Finding]:
     plan, target = reading.plan, reading.plan.targeted
     measure = reading.measure(target)
     value, what = measure.estimate.mean, "" if target == MEAN else f" in the {target.label}"
-    if "capped" in reading.pool.endings and measure.error > precision:
+    if Ending.CAPPED in reading.pool.endings and measure.error > precision:
         reached = f"with a precision of {measure.error:.2g}{what}, not {precision:g}"
         text = (
             f"The run reached its cap at time {reading.horizon:g} {reached}; give a larger "
@@ -213,14 +228,17 @@ def _about_precision(reading: Reading, precision: float) -> Iterator[Finding]:
 def _about_recording(reading: Reading) -> Iterator[Finding]:
     """What the memory for records, the clock's unit and its start did to the metrics."""
     plan, horizon = reading.plan, reading.horizon
-    if "log_full" in reading.pool.endings:
+    if Ending.RECORDS_FULL in reading.pool.endings:
         yield Finding(
             Cause.RECORDS_FULL,
             f"The run stopped at time {horizon:g}, because record={list(plan.record)} had filled "
             "the memory allowed; record less, or ask for a shorter run.",
         )
     rounding = math.ulp(horizon - plan.clock.start)
-    if rounding > 1e-3 * reading.measure(MEAN).estimate.mean > 0 or rounding > plan.service_time:
+    if (
+        rounding > _HARMLESS_ROUNDING * reading.measure(MEAN).estimate.mean > 0
+        or rounding > plan.service_time
+    ):
         yield Finding(
             Cause.ROUNDING,
             f"At time {horizon:g} the clock rounds to {rounding:.1g}, which blurs the "
@@ -233,7 +251,7 @@ def _about_recording(reading: Reading) -> Iterator[Finding]:
             "ties between them; use a unit of time in which they are whole numbers.",
         )
     first, last = plan.trace_span
-    if first - plan.origin <= 0.01 * (last - first + plan.service_time):
+    if first - plan.origin <= _HARMLESS_WAIT * (last - first + plan.service_time):
         return
     if plan.initial is None:
         yield Finding(
@@ -241,7 +259,12 @@ def _about_recording(reading: Reading) -> Iterator[Finding]:
             f"This checkpoint measures from time {plan.origin:g}, so its time averages include "
             f"the idle time before the trace starts at {first:g}; replay the trace afresh.",
         )
-    elif first > plan.initial.max() + 0.1 * (last - first) + 10 * plan.service_time:
+    elif (
+        first
+        > plan.initial.max()
+        + _HARMLESS_WAIT_AFTER_WORK * (last - first)
+        + _HARMLESS_SERVICES * plan.service_time
+    ):
         yield Finding(
             Cause.ROUNDING,
             f"initial is the state at time 0, long before the trace starts at {first:g}, and "

@@ -14,25 +14,26 @@ import numpy as np
 from .._figures.estimates import Estimate, Interval
 from .._statistics.columns import DURATION
 from .._statistics.steady_state import Course
+from .endings import Ending
 from .plan import Plan
 from .pool import Pool
 from .runner import Runner
 
 
 def _moved(estimate: Estimate, mean: float) -> Estimate:
-    """With another mean, and an interval of the same relative width."""
+    """Return the estimate with another mean, and an interval of the same relative width."""
     scale = mean / estimate.mean if estimate.mean else 0.0
     interval = Interval(min(estimate.ci.low * scale, mean), max(estimate.ci.high * scale, mean))
     return dataclasses.replace(estimate, mean=mean, ci=interval)
 
 
 def within_window(plan: Plan, pool: Pool, course: Course, usual: dict[str, Any]) -> dict[str, Any]:
-    """The two metrics, to replace the `usual` ones."""
+    """Return the two metrics that replace the `usual` ones, or nothing if those stand."""
     tick = course.cut * pool.series.ticks
     duration = float(pool.series.total[course.cut :, DURATION].sum())
     # A trace that is replayed to its end, with no warm-up, has nothing outside the window.
-    whole = plan.trace is not None and not (plan.horizon or plan.jobs or plan.stepped)
-    if not duration or (whole and plan.warmup == 0 and not any(r.ending for r in pool.records)):
+    whole = plan.trace is not None and not (plan.horizon or plan.jobs or plan.is_inspected)
+    if not duration or (whole and plan.warmup == 0 and pool.endings == {Ending.AS_ASKED}):
         return {}
     runner, total = None, np.zeros(2)
     for index, tally in enumerate(pool.records):

@@ -16,17 +16,41 @@ MOST_REPLICATIONS = 10**6
 MOST_JOBS = 10**13
 # Each pause is an event. This bounds those of all servers for each job, and those in one service.
 MOST_PAUSES = 10**4
-# In service times. Shorter ones are lost in the rounding of the clock.
+# A refresh must last for this share of a service time. Shorter ones are lost in the rounding of the clock.
 LEAST_REFRESH = 1e-10
 # Up to this many, distributions by job type cost next to nothing.
 TYPES_WITH_LAWS = 256
-# After the horizon of a short run that is known to be overloaded.
+# So many jobs may arrive after the horizon of a short run that is known to be overloaded.
 EXTRA_JOBS = 2**18
 
 _UNLIMITED = 2**63
-# With the slack of growing vectors.
+# The sizes below are in bytes, and include the slack of growing vectors.
 _BYTES_PER_LIVE = {"workload": 40, "event": 240}
 _BYTES_PER_MEMBER = 72
+_BYTES_PER_LOGGED_JOB, _BYTES_PER_LOGGED_REPLICA, _BYTES_PER_SNAPSHOT_CELL = 80, 200, 32
+# What one server takes on the event engine, and on the workload engine if the policy ranks all
+# servers, reads queue lengths, or does neither.
+_EVENT_SERVER, _RANKED_SERVER, _QUEUED_SERVER, _PLAIN_SERVER = 112, 120, 64, 8
+# A busy server of the event engine takes this for each of a job's first few replicas.
+_EVENT_REPLICA, _FEW_REPLICAS = 200, 4
+# What a server adds if it can be inspected, is watched, has a busy time of its own, or is sampled.
+_INSPECTED_SERVER, _WATCHED_SERVER, _ITEMIZED_SERVER, _SAMPLED_SERVER = 60, 64, 400, 60
+# With more candidates than this, a job's are drawn from a table of all servers.
+_MANY_CANDIDATES, _SHUFFLED_SERVER = 64, 4
+_BYTES_PER_WORKER, _BYTES_PER_CANDIDATE, _BYTES_PER_RUN = 16, 1_000, 10_000_000
+_BYTES_PER_TYPE, _BYTES_PER_TYPE_WITH_HISTOGRAMS = 60_000, 3_000_000
+_KEPT_PER_REPLICATION, _KEPT_PER_TYPE = 3_000, 600
+# A run stops at so many live replicas, and so many more for each worker. Indices have 32 bits.
+_MOST_LIVE, _MOST_LIVE_PER_WORKER, _MOST_INDEXED = 10**7, 20, 2**31
+# While a run drains, a stable system is taken to stay below so many replicas for each worker.
+_DRAINING_PER_WORKER = 64
+# Hypergraphs keep so many replicas for each server in each snapshot, and so many more in all.
+_MEMBERS_PER_CELL, _SPARE_MEMBERS = 16, 2**20
+# Of many alike servers, so many are sampled, or one in so many if that is more.
+_FEWEST_SAMPLED, _SAMPLING_STEP = 1024, 64
+# After its horizon a run drains for so many service times. Above load 1 it drains for fewer, and
+# above this load for fewer again, as they would bring more jobs than any run is worth.
+_DRAINING_SERVICES, _EXTREME_LOAD = 1000, 100
 
 
 def check_reachable(plan: Plan, name: str, time: float) -> None:
@@ -57,15 +81,14 @@ def check_pace(plan: Plan) -> None:
 
 
 def extra_services(plan: Plan) -> float:
-    """The service times that a short run goes on for, unless it is known to be overloaded."""
+    """Count the service times that a short run may drain for, unless it is sure to be overloaded."""
     workers = plan.system._total_workers
     load = plan.rate * plan.service_time / workers if plan.trace is None else 1.0
-    # Far above load 1, a thousand services would bring more jobs than any run is worth.
-    return 1000 / max(load, 1) / max(load / 100, 1)
+    return _DRAINING_SERVICES / max(load, 1) / max(load / _EXTREME_LOAD, 1)
 
 
 def extra_time(plan: Plan, horizon: float) -> float:
-    """How long arrivals may go on after the horizon, while measured jobs are still there."""
+    """Return how long arrivals may go on after the horizon, while measured jobs are still there."""
     least = extra_services(plan) * plan.service_time
     if plan.work.overloaded_by_one_size:
         least = min(least, EXTRA_JOBS / plan.rate)
@@ -83,7 +106,9 @@ def sampled_servers(plan: Plan) -> int:
         and plan.initial is None
         and (plan.trace is None or plan.trace.servers is None)
     )
-    return min(system.servers, max(1024, system.servers // 64)) if alike else system.servers
+    if not alike:
+        return system.servers
+    return min(system.servers, max(_FEWEST_SAMPLED, system.servers // _SAMPLING_STEP))
 
 
 def _snapshot_cells(plan: Plan) -> int:
@@ -102,49 +127,61 @@ def _least_replicas(plan: Plan) -> float:
 
 
 def _bytes_per_logged_job(plan: Plan) -> float:
-    replicas = _least_replicas(plan) if "hyperedges" in plan.record else 0
-    return 80 * ("jobs" in plan.record) + 200 * replicas
+    size = 0.0
+    if "jobs" in plan.record:
+        size += _BYTES_PER_LOGGED_JOB
+    if "hyperedges" in plan.record:
+        size += _BYTES_PER_LOGGED_REPLICA * _least_replicas(plan)
+    return size
+
+
+def _bytes_per_server(plan: Plan) -> float:
+    system = plan.system
+    size: float = _PLAIN_SERVER
+    if plan.engine == "event":
+        busy = min(plan.rate * plan.service_time, system._total_workers) / system.servers
+        size = _EVENT_SERVER + _EVENT_REPLICA * busy * min(plan.most_replicas, _FEW_REPLICAS)
+    elif plan.candidates == 0:
+        size = _RANKED_SERVER
+    elif system.policy._dispatch().routing.reads_queues:
+        size = _QUEUED_SERVER
+    additions = [
+        (_INSPECTED_SERVER, plan.is_inspected),
+        (_WATCHED_SERVER, plan.watches_servers),
+        (_ITEMIZED_SERVER, plan.by_server),
+        (_SHUFFLED_SERVER, plan.candidates > _MANY_CANDIDATES),
+    ]
+    return size + sum(more for more, applies in additions if applies)
 
 
 def _running_bytes(plan: Plan) -> float:
-    """The memory of one replication at a moderate load, records apart."""
+    """Estimate the memory of one replication at a moderate load, apart from its records."""
     system = plan.system
-    if plan.engine == "event":
-        busy = min(plan.rate * plan.service_time, system._total_workers) / system.servers
-        each = 112 + 200 * busy * min(plan.most_replicas, 4)
-    elif plan.candidates == 0:
-        each = 120
-    else:
-        each = 64 if system.policy._dispatch().routing.reads_queues else 8
-    each += (
-        60 * plan.stepped
-        + 64 * plan.watches_servers
-        + 400 * plan.by_server
-        + 4 * (plan.candidates > 64)
-    )
     types = len(system.job_types or ())
+    each_type = _BYTES_PER_TYPE if types > TYPES_WITH_LAWS else _BYTES_PER_TYPE_WITH_HISTOGRAMS
     return (
-        system.servers * each
-        + (system._total_workers - system.servers) * 16
-        + sampled_servers(plan) * 60
-        + plan.candidates * 1_000
-        + types * (60_000 if types > TYPES_WITH_LAWS else 3_000_000)
-        + 10_000_000
+        system.servers * _bytes_per_server(plan)
+        + (system._total_workers - system.servers) * _BYTES_PER_WORKER
+        + sampled_servers(plan) * _SAMPLED_SERVER
+        + plan.candidates * _BYTES_PER_CANDIDATE
+        + types * each_type
+        + _BYTES_PER_RUN
     )
 
 
-def _kept_bytes(plan: Plan) -> float:
-    """The memory that one replication leaves behind in the result."""
-    jobs = plan.expected_jobs
+def kept_bytes(plan: Plan) -> float:
+    """Estimate the memory that one replication leaves behind in the result."""
+    size: float = _KEPT_PER_REPLICATION + _KEPT_PER_TYPE * len(plan.system.job_types or ())
+    size += _snapshot_cells(plan) * _BYTES_PER_SNAPSHOT_CELL
     # A run to a precision may stop long before its cap; it is ended if its records fill up.
-    logged = 0 if plan.precision is not None or math.isinf(jobs) else jobs
-    types = len(plan.system.job_types or ())
-    return logged * _bytes_per_logged_job(plan) + _snapshot_cells(plan) * 32 + 3_000 + 600 * types
+    if plan.precision is None and plan.expected_jobs < math.inf:
+        size += plan.expected_jobs * _bytes_per_logged_job(plan)
+    return size
 
 
 def held_bytes(plan: Plan) -> float:
     """The memory of a run's results, and of the states from which it could go on."""
-    return plan.replications * (_kept_bytes(plan) + _running_bytes(plan) / 2)
+    return plan.replications * (kept_bytes(plan) + _running_bytes(plan) / 2)
 
 
 def check_size(plan: Plan) -> None:
@@ -162,7 +199,7 @@ def check_size(plan: Plan) -> None:
         )
     # Replications run to a precision advance together, and one is copied to be read.
     together = plan.replications + 1 if plan.precision is not None else 1
-    running, kept = together * _running_bytes(plan), plan.replications * _kept_bytes(plan)
+    running, kept = together * _running_bytes(plan), plan.replications * kept_bytes(plan)
     if running >= kept:
         what = f"servers={system.servers:,}"
         remedy = "use fewer servers"
@@ -171,7 +208,7 @@ def check_size(plan: Plan) -> None:
         if together > 2:
             what += f" with replications={plan.replications:,} run to a precision"
             remedy += " or replications, or give a horizon and no precision"
-    elif _snapshot_cells(plan) * 64 > _kept_bytes(plan):
+    elif 2 * _snapshot_cells(plan) * _BYTES_PER_SNAPSHOT_CELL > kept_bytes(plan):
         what = f"snapshots of {_snapshot_cells(plan) * plan.replications:,} server states"
         remedy = "give fewer times or replications, or watch=[a few servers]"
     else:
@@ -185,20 +222,22 @@ def check_size(plan: Plan) -> None:
 
 def most_threads(plan: Plan) -> int:
     """How many replications fit in memory at once."""
-    spare = _machine.memory_budget() - plan.replications * _kept_bytes(plan)
+    spare = _machine.memory_budget() - plan.replications * kept_bytes(plan)
     return max(1, int(spare // _running_bytes(plan)))
 
 
 def most_live(plan: Plan, threads: int) -> int:
-    """The live replicas at which an overloaded run stops."""
+    """Count the live replicas at which an overloaded run stops."""
     sharing = plan.replications if plan.precision is not None else min(threads, plan.replications)
     fitting = _machine.memory_budget() // (sharing * _BYTES_PER_LIVE[plan.engine])
-    return min(10**7 + 20 * plan.system._total_workers, fitting, 2**31)
+    return min(
+        _MOST_LIVE + _MOST_LIVE_PER_WORKER * plan.system._total_workers, fitting, _MOST_INDEXED
+    )
 
 
 def most_followed(plan: Plan) -> int:
-    """The replicas that a stable system is taken not to reach, while jobs are followed out."""
-    return EXTRA_JOBS + 64 * plan.system._total_workers
+    """Count the replicas at which a draining run gets no more arrivals, as it is overloaded."""
+    return EXTRA_JOBS + _DRAINING_PER_WORKER * plan.system._total_workers
 
 
 def most_logged(plan: Plan) -> int:
@@ -210,7 +249,7 @@ def most_logged(plan: Plan) -> int:
 
 def most_members(plan: Plan) -> int:
     """The replicas that one replication keeps for the hypergraphs of its snapshots."""
-    if plan.lean:
+    if not plan.keeps_details:
         return 0
     fitting = _machine.memory_budget() // (2 * _BYTES_PER_MEMBER * plan.replications)
-    return min(16 * _snapshot_cells(plan) + 2**20, fitting)
+    return min(_MEMBERS_PER_CELL * _snapshot_cells(plan) + _SPARE_MEMBERS, fitting)

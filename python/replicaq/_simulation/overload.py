@@ -10,8 +10,9 @@ from .._figures.diagnosis import Cause, Finding
 from .._figures.wrapping import numbered
 from .._statistics.columns import AREA, DURATION, RESPONSE, SERVED
 from .._statistics.series import grouped
-from .._statistics.steady_state import grows_linearly, keeps_rising
+from .._statistics.steady_state import Trouble, grows_linearly, keeps_rising
 from . import run_length, time_scales, watch
+from .endings import Ending
 from .reading import Reading
 
 _RELIEF = "lower the load (max_load finds the limit)"
@@ -36,7 +37,7 @@ def find_overload(reading: Reading) -> Finding | None:
     if plan.work.is_stable:
         return None
     counted = _counted_in_total(reading) or _counted_in_part(reading)
-    if counted is not None and "crowded" not in pool.endings:
+    if counted is not None and Ending.REPLICA_LIMIT not in pool.endings:
         return counted
     if counted is None and reading.storm is not None:
         return reading.storm if reading.storm.cause is Cause.ENDLESS_STORM else _limit(reading)
@@ -53,7 +54,7 @@ def drift(reading: Reading) -> str:
 
 
 def _limit(reading: Reading) -> Finding | None:
-    if "crowded" not in reading.pool.endings:
+    if Ending.REPLICA_LIMIT not in reading.pool.endings:
         return None
     reason = (
         f"it is overloaded, and stopped at time {reading.horizon:g} on reaching the limit on live "
@@ -112,7 +113,7 @@ def _growth(reading: Reading) -> Finding | None:
     if plan.trace is not None:
         return None
     # A run that was stopped for its growth is not judged again from its last few jobs.
-    stopped = "overloaded" in pool.endings
+    stopped = Ending.HOPELESS in pool.endings
     if not (stopped or keeps_rising(batches)) or not batches[:, DURATION].any():
         return None
     elapsed = reading.horizon - plan.clock.start
@@ -156,8 +157,13 @@ def _growing_servers(reading: Reading) -> Finding | None:
 def backlog_grew(reading: Reading) -> bool:
     """Whether many measured jobs were served only after the horizon, overloaded or not."""
     plan, pool, course = reading.plan, reading.pool, reading.course
-    if any(each.cut_short for each in pool.records) or pool.endings & {"crowded", "overloaded"}:
+    if any(each.cut_short for each in pool.records) or pool.endings & {
+        Ending.REPLICA_LIMIT,
+        Ending.HOPELESS,
+    }:
         return True
     if plan.work.overloaded_by_one_size or (course.trouble and (plan.trace_load or 0) > 1):
         return True
-    return course.trouble == "drift" and grows_linearly(pool.series.total[: pool.series.common])
+    return course.trouble is Trouble.DRIFT and grows_linearly(
+        pool.series.total[: pool.series.common]
+    )

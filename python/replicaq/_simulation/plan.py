@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar
 
 from .._checks import Floats, Integers
 from .._figures.targets import Target, check_target
@@ -16,6 +15,11 @@ from .traffic import Traffic
 
 # Up to this size, metrics by server cost next to nothing.
 ITEMIZED_SERVERS = 1_000
+# The first batches hold at least so many jobs. A service time spans so many of them, and a trace
+# at least so many.
+_JOBS_PER_BATCH, _BATCHES_PER_SERVICE, _BATCHES_PER_TRACE = 8, 4, 64
+# A batch narrower than this share of the clock's reading would be lost in its rounding.
+_NARROWEST_BATCH = 2.0**-46
 # Even an overloaded server may be empty at one time, but hardly at so many.
 _BACKLOG_SAMPLES = 8
 
@@ -33,21 +37,23 @@ class Plan(Traffic):
     watch: Integers | None
     record: tuple[str, ...]
     engine: str
-    target: str = "mean"  # its shortest name
+    target: str = "mean"  # It is stored under its shortest name.
     variance_reduction: bool = True
-    # For callers within the package.
-    stepped: bool = False
-    lean: bool = False  # keep no hypergraphs, and no figures by server unless asked
-    kept_clock: Clock | Callable[[Plan], Clock] | None = None  # a checkpoint's
-    kept_shuffle: bool = False  # of job types of any size, as in a checkpoint of release 0.1.0
-    paired: bool = False  # batches hold the same jobs as those of other systems
+
+    # A subclass changes these, to measure something else than `simulate` does.
+    # Whether queue lengths may be asked for at any time.
+    is_inspected: ClassVar[bool] = False
+    # Whether it keeps what only a `Result` shows: hypergraphs, tails and each server's metrics.
+    keeps_details: ClassVar[bool] = True
+    # Whether each metric keeps the residuals of its batches, to be set against another run's.
+    keeps_residuals: ClassVar[bool] = False
+    # A cell of a batch's coarse histogram has 2 to this power of bins.
+    tail_shift: ClassVar[int] = 5
+    # The precision of a run that is given no length; None lets it run for as long as it is asked.
+    default_precision: ClassVar[float | None] = 0.01
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    @property
-    def _shuffles_types(self) -> bool:
-        return self.kept_shuffle or super()._shuffles_types
 
     @functools.cached_property
     def lattice_unit(self) -> float | None:
@@ -56,25 +62,27 @@ class Plan(Traffic):
 
     @functools.cached_property
     def clock(self) -> Clock:
-        kept = self.kept_clock or choose_clock(self, self.lattice_unit)
-        return kept if isinstance(kept, Clock) else kept(self)
+        """The clock that the engine counts in."""
+        return choose_clock(self, self.lattice_unit)
 
     @property
     def origin(self) -> float:
-        """Where measuring starts."""
+        """The time at which measuring starts."""
         return self.clock.origin
 
     @functools.cached_property
     def batch_width(self) -> float:
-        """The width of the first batches: 8 jobs or more, and else a fraction of a service."""
-        width = max(8 / self.rate, min(self.system.servers / self.rate, self.service_time) / 4)
+        """The time that one of the first batches spans. Batches double as the run grows."""
+        one_job_each = self.system.servers / self.rate
+        width = min(one_job_each, self.service_time) / _BATCHES_PER_SERVICE
+        width = max(width, _JOBS_PER_BATCH / self.rate)
         if self.trace is not None:
-            width = min(width, len(self.trace) / self.rate / 64)
-        width = max(width, (self.origin - self.clock.start) * 2.0**-46)
-        return 2.0 ** math.frexp(width * self.rate * 0.99)[1] / self.rate if self.paired else width
+            width = min(width, len(self.trace) / self.rate / _BATCHES_PER_TRACE)
+        return max(width, (self.origin - self.clock.start) * _NARROWEST_BATCH)
 
     @functools.cached_property
     def targeted(self) -> Target:
+        """The metric or quantile that `target` names."""
         return check_target("target", self.target)
 
     @property
@@ -93,7 +101,7 @@ class Plan(Traffic):
     @property
     def watches_servers(self) -> bool:
         """Whether a few servers could be overloaded without the count of work showing it."""
-        if self.lean or not self.work.servers_differ:
+        if not self.keeps_details or not self.work.servers_differ:
             return False
         return not (self.work.is_blind or self.work.avoids_backlogs)
 
@@ -108,7 +116,7 @@ class Plan(Traffic):
     @property
     def reports_servers(self) -> bool:
         """Whether the result has each server's utilization."""
-        small = self.system.servers <= ITEMIZED_SERVERS and not self.lean
+        small = self.system.servers <= ITEMIZED_SERVERS and self.keeps_details
         return small or "servers" in self.record
 
     @property
@@ -122,3 +130,9 @@ class Plan(Traffic):
         if self.trace is not None:
             return min(len(self.trace), self.jobs or math.inf)
         return min(self.jobs or math.inf, (self.horizon or math.inf) * self.rate)
+
+
+class MinimalPlan(Plan):
+    """A run that makes no `Result`, and so keeps only its sums and the states of its servers."""
+
+    keeps_details = False

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,36 +16,76 @@ from .._model import work
 from .._statistics.columns import COLUMNS, SERVED
 from .._statistics.falls import Falls
 from .._statistics.series import Series, Stack
+from .endings import Ending
 from .plan import Plan
-from .tally import AREA_CARRY, BUSY_CARRY, Tally
+from .tally import AREA_CARRY, BUSY_CARRY, FASTEST, SLOWEST, TICK, Tally
 
+# The rows of the histograms are merged once they have grown by so many.
 _MOST_ROWS = 2**17
+# The tails of so many replications are kept apart. Later ones are added to those.
 _MOST_TAILS = 64
+# A collapse counts only if it lasts for so many tries and pauses.
+_TRIES_OF_COLLAPSE = 3
 RESPONSE_LAW, WAITING_LAW, WORKLOAD_LAW, QUEUE_LAW, FIRST_TYPE_LAW = range(5)
 _NOTHING = np.empty(0)
 NO_HISTOGRAM = Histogram(_NOTHING, _NOTHING, _NOTHING)
 
 
+class Remainder(NamedTuple):
+    """What the batches do not say about the time from the end of a warm-up to the horizon.
+
+    Attributes:
+        carries: What to add to the batches' busy time and workload area. An engine books those
+            ahead of its clock or behind it.
+        fastest: The least response time.
+        slowest: The greatest.
+        server_busy: Each server's busy time; empty if it was not kept.
+    """
+
+    carries: Floats
+    fastest: float
+    slowest: float
+    server_busy: Floats
+
+    def plus(self, other: Remainder) -> Remainder:
+        return Remainder(
+            self.carries + other.carries,
+            min(self.fastest, other.fastest),
+            max(self.slowest, other.slowest),
+            self.server_busy + other.server_busy,
+        )
+
+
 class Pool:
-    """Tallies come in the order of their replications, so that sums round alike everywhere."""
+    """The outputs of a run's replications, summed in their order so that they round alike.
+
+    Attributes:
+        series: The batches of sums.
+        type_series: The same for each job type.
+        records: Each replication's output, without the arrays that are summed here.
+        endings: The reasons for which replications ended.
+        falls: The collapses into a retry storm, or None if the system has no timeout.
+        lacks_tails: Whether some replication kept no coarse histograms.
+        backlogs: Each server's workload near the horizon, summed over `watched` replications.
+    """
 
     def __init__(self, plan: Plan, tallies: Iterable[Tally]) -> None:
         self._plan = plan
         self._types = len(plan.system.job_types or ())
         self.series = Series()
         self.type_series = Series(4 * self._types)
-        self.records: list[Tally] = []  # without their figures
-        self.endings: set[str] = set()
-        tries = work.try_time(plan.system)
-        self.falls = Falls(3 * (tries + work.pause_time(plan.system))) if tries else None
+        self.records: list[Tally] = []
+        self.endings: set[Ending] = set()
+        self.falls = None
+        if try_time := work.try_time(plan.system):
+            self.falls = Falls(_TRIES_OF_COLLAPSE * (try_time + work.pause_time(plan.system)))
         self._histograms: list[Floats] = []
         self._rows = 0
-        # For each possible cut: corrections to busy time and area, extremes, and busy times.
-        self._after: dict[float, tuple[Floats, float, float, Floats]] = {}
+        # The keys are the ticks at which a warm-up can end.
+        self._after: dict[float, Remainder] = {}
         self._tails = Stack(_MOST_TAILS), Stack(_MOST_TAILS)
         self._inputs = Stack()
         self.lacks_tails = False
-        # Each server's workload at the horizon, summed over the replications that have it.
         self.backlogs: Floats | float = 0.0
         self.watched = 0
         for tally in tallies:
@@ -73,17 +114,7 @@ class Pool:
         if self._rows > _MOST_ROWS + 2 * len(self._histograms[0]):
             self._histograms = [_core.merge_rows(np.concatenate(self._histograms)).reshape(-1, 4)]
             self._rows = len(self._histograms[0])
-        carries = tally.marks[:, BUSY_CARRY : AREA_CARRY + 1]
-        corrections, busy = carries[-1] - carries, tally.server_busy[-1] - tally.server_busy
-        low, high = math.inf, 0.0
-        for index, (tick, _, _, fastest, slowest) in reversed(
-            list(enumerate(tally.marks.tolist()))
-        ):
-            low, high = min(low, fastest), max(high, slowest)
-            mine = corrections[index], low, high, busy[index]
-            if (old := self._after.get(tick)) is not None:
-                mine = old[0] + mine[0], min(old[1], low), max(old[2], high), old[3] + mine[3]
-            self._after[tick] = mine
+        self._add_remainders(tally)
         self.records.append(
             tally._replace(
                 batches=_NOTHING,
@@ -97,6 +128,18 @@ class Pool:
             )
         )
 
+    def _add_remainders(self, tally: Tally) -> None:
+        carries = tally.marks[:, BUSY_CARRY : AREA_CARRY + 1]
+        carries, busy = carries[-1] - carries, tally.server_busy[-1] - tally.server_busy
+        fastest, slowest = math.inf, 0.0
+        # A mark has the extremes of its own epoch, so those of the later ones are gathered first.
+        for index, mark in reversed(list(enumerate(tally.marks.tolist()))):
+            fastest, slowest = min(fastest, mark[FASTEST]), max(slowest, mark[SLOWEST])
+            remainder = Remainder(carries[index], fastest, slowest, busy[index])
+            if (earlier := self._after.get(mark[TICK])) is not None:
+                remainder = earlier.plus(remainder)
+            self._after[mark[TICK]] = remainder
+
     @property
     def is_finished(self) -> bool:
         """Whether the measured jobs have all left, so that there are histograms and losses."""
@@ -104,15 +147,15 @@ class Pool:
 
     def server_busy(self) -> Floats:
         """Each server's busy time since the origin; empty if it was not kept."""
-        return self._after[min(self._after)][3]
+        return self._after[min(self._after)].server_busy
 
     def inputs(self) -> tuple[Floats, Floats]:
-        """The batches and the sizes drawn, by replication."""
+        """Return each replication's batches and its sums of drawn sizes, for control variates."""
         sums = self._inputs.array(self.series.ticks)
         return sums[..., :COLUMNS], sums[..., COLUMNS:]
 
     def tails(self, law: int, cut: int) -> tuple[Floats, Floats] | None:
-        """Coarse histograms from batch `cut` on, by batch and by replication; or None."""
+        """Return the coarse histograms from batch `cut` on, by batch and by replication; or None."""
         if self.lacks_tails:
             return None
         counts = self._tails[law].array(self.series.ticks)[:, cut:]
@@ -123,9 +166,8 @@ class Pool:
         unknown = (batches[:, 0] == 0) & (self.series.total[cut:, SERVED] > 0)
         return batches[~unknown], counts.sum(axis=1)
 
-    def after(self, tick: float) -> tuple[Floats, float, float, Floats]:
-        """From `tick` on: what to add to the batches' busy time and area, the least and greatest
-        response times, and each server's busy time."""
+    def after(self, tick: float) -> Remainder:
+        """Return what is known of the time from `tick` on, beyond the batches."""
         return self._after.get(tick) or self._after[math.inf]
 
     def histograms(self, tick: float) -> list[Histogram]:

@@ -16,10 +16,11 @@ from .._statistics import columns
 from .._statistics.controls import LEAST_BATCHES, Controls
 from .._statistics.intervals import Residuals, half_widths, ratio_residuals, rounded
 from .._statistics.series import CUTS
-from .._statistics.steady_state import Course, read_course
+from .._statistics.steady_state import LATEST_WARMUP, Course, Trouble, read_course
 from .._statistics.tails import Tail
 from . import controls, rare_waits, storms, time_scales
 from . import pool as laws
+from .endings import Ending
 from .plan import Plan
 from .pool import Pool
 from .watch import Watch
@@ -46,8 +47,6 @@ _LONGEST_CONTROLLED_MEMORY = 0.05
 # Beyond this relative error, queues answer their input too unevenly for a linear fit.
 _WIDEST_CONTROLLED = 0.04
 _WIDEST_CONTROLLED_DELAY = 0.08
-# A warm-up takes at most this share of a run.
-_LATEST_WARMUP = 0.7
 # With fewer, the tail of a batch says less than its mean does.
 _FEW_JOBS = 1_000
 
@@ -57,7 +56,7 @@ class Measure(NamedTuple):
 
     estimate: Estimate
     noise: float
-    residuals: Residuals  # its own, if the plan is paired
+    residuals: Residuals  # its own, if the plan keeps residuals
     blur: float = 0.0  # what the histogram's bins add, if that could keep a precision out of reach
 
     @property
@@ -121,7 +120,7 @@ def _allows_controls(course: Course, pool: Pool) -> bool:
     series, cut = pool.series, course.cut
     if course.trouble or not 0 < course.memory <= _LONGEST_CONTROLLED_MEMORY:
         return False
-    if series.common - cut < LEAST_BATCHES or "crowded" in pool.endings:
+    if series.common - cut < LEAST_BATCHES or Ending.REPLICA_LIMIT in pool.endings:
         return False
     if any(each.cut_short for each in pool.records):
         return False
@@ -152,9 +151,7 @@ class Reading:
         # A run of fixed length keeps its warm-up, and is only told if that is too short.
         self.time_scales = time_scales.find(plan, pool, tolerance) if tolerance else []
         length = self.horizon - plan.origin
-        within = [
-            each.warmup for each in self.time_scales if each.warmup <= _LATEST_WARMUP * length
-        ]
+        within = [each.warmup for each in self.time_scales if each.warmup <= LATEST_WARMUP * length]
         least_warmup = max([warmup or 0.0, storms.least_warmup(plan, pool), *within])
         find = plan.warmup is None
         course = read_course(series, self.width, find, least_warmup / self.width, tolerance)
@@ -163,7 +160,7 @@ class Reading:
             course = course._replace(memory=max(course.memory, max(swings) / 3 / measured))
         self.storm = storms.read_storm(plan, pool, course)
         if self.storm is not None:
-            course = course._replace(trouble="drift")
+            course = course._replace(trouble=Trouble.DRIFT)
         controlled = plan.controlled and _allows_controls(course, pool)
         if controlled:
             delay = rare_waits.measure_delay(series, course)
@@ -246,7 +243,7 @@ class Reading:
             estimate = interval((mean - shift) / count, half_width / count)
             # Only runs that are set against others read the residuals of a mean.
             left = residuals
-            if plan.paired:
+            if plan.keeps_residuals:
                 left = (corrected.get(index) or residuals.column(index)).times(1 / count)
             measures[name] = Measure(estimate, half_width / count, left)
         if plan.precision is not None and self.delay.error > rare_waits.RESOLVED:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,11 +17,9 @@ from .._model.trace import Trace
 from .._model.value import literal
 from .._rule.prepare import check_rule
 from . import limits
-from .clock import Clock
 from .engines import choose_engine
 from .plan import Plan
 
-DEFAULT_PRECISION = 0.01
 _RECORDS = ("jobs", "hyperedges", "servers")
 
 
@@ -42,16 +40,15 @@ def make_plan(
     watch: ArrayLike | None = None,
     record: Iterable[str] = (),
     engine: str = "auto",
-    stepped: bool = False,
-    lean: bool = False,
-    kept_clock: Clock | Callable[[Plan], Clock] | None = None,
-    kept_shuffle: bool = False,
-    paired: bool = False,
+    kind: type[Plan] = Plan,
 ) -> Plan:
-    """Check the arguments of `simulate`, and refuse a run that could not be made."""
+    """Check the arguments of `simulate`, and refuse a run that could not be made.
+
+    `kind` is `Plan`, or a subclass for a run that measures something else.
+    """
     check_system(system)
-    if horizon is None and jobs is None and precision is None and trace is None and not stepped:
-        precision = DEFAULT_PRECISION
+    if horizon is None and jobs is None and precision is None and trace is None:
+        precision = kind.default_precision
     if snapshots is not None and np.size(snapshots) > 0:
         times = [snapshots] if np.ndim(snapshots) == 0 else snapshots
         snapshots = np.sort(_checks.reals("snapshots", times))
@@ -63,7 +60,7 @@ def make_plan(
         raise TypeError(
             f"variance_reduction={shown(variance_reduction)} is not allowed; give True or False"
         )
-    plan = Plan(
+    plan = kind(
         system=system,
         horizon=None if horizon is None else _checks.real("horizon", horizon, positive=True),
         jobs=None if jobs is None else _checks.integer("jobs", jobs, most=limits.MOST_JOBS),
@@ -80,11 +77,6 @@ def make_plan(
         # Neither changes a run of fixed length, so neither may change its key in a store.
         target="mean" if precision is None else target,
         variance_reduction=precision is None or bool(variance_reduction),
-        paired=paired,
-        stepped=stepped,
-        lean=lean,
-        kept_clock=kept_clock,
-        kept_shuffle=kept_shuffle,
     )
     _check_jobs(plan)
     _check_times(plan)

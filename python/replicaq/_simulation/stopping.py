@@ -1,4 +1,8 @@
-"""Decides how long a run to a precision goes on."""
+"""Decides how long a run to a precision goes on.
+
+Such a run pauses for a **stopping check** now and then, and is lengthened by a factor that its
+present error calls for.
+"""
 
 from __future__ import annotations
 
@@ -10,63 +14,85 @@ from .._rule.prepare import runs_in_python
 from .._statistics.columns import ARRIVALS, SERVED
 from .._statistics.steady_state import grows_linearly
 from . import overload, rare_waits, run_length
+from .endings import Ending, Status
 from .plan import Plan
 from .reading import CONGESTION, Reading
 
-_FIRST_SERVICES = 100
-_FIRST_JOBS = 20_000
-# From here on a look costs little beside the jobs between two of them.
+# The first check comes after so many service times and so many jobs.
+_FIRST_SERVICES, _FIRST_JOBS = 100, 20_000
+# A large system has its first check after this share of those service times.
+_EARLIEST_SHARE = 0.4
+# From so many jobs on, a check costs little beside the jobs between two of them.
 _MANY_JOBS = 2 * 10**6
-# Below this, the luck that makes an error look small also makes the estimate low.
+# Below so many jobs, the luck that makes an error look small also makes the estimate low.
 _FEW_JOBS = 400_000
-_CAP_JOBS = 10**9
-_CAP_SERVICES = 2_000
+# Without a cap of the user's, a run ends after so many cheap jobs or so many service times,
+# whichever comes later. That keeps a hopeless run to about a minute.
+_CAP_JOBS, _CAP_SERVICES = 10**9, 2_000
+# A job on the event engine, or under a rule in Python, costs as much as so many cheap ones.
+_EVENT_COST, _PYTHON_COST = 5, 100
+# Under a heavy tail no run gives a valid interval, so the cap is lower by this factor.
+_HEAVY_TAIL_DISCOUNT = 10
+# A run waits for rare long sizes and pauses for at most so many jobs.
+_MOST_JOBS_FOR_RARE_EVENTS = _CAP_JOBS / 10
+# Service times are taken as if the load were at most this, or a run would last too long.
+_HIGHEST_LOAD = 100
 # A run waits for rare busy periods up to this share of its default cap, and only if their delay is
 # at least this share of the error that is asked for.
 _PATIENCE, _SLIGHT_DELAY = 0.03, 0.01
+# A run grows by a factor within these bounds, in steps so coarse that rounding cannot change it.
+_LEAST_GROWTH, _MOST_GROWTH, _GROWTH_STEPS = 1.25, 4.0, 8
+# A short run grows by at least this factor, so that its second check is a fresh one.
+_LEAST_SHORT_GROWTH = 1.5
+# A run that is near its precision aims a little past it. One that is far goes part of the way, as
+# a short run's error is itself uncertain.
+_OVERSHOOT, _PART_OF_THE_WAY = 1.1, 0.6
 
 
-def _service(plan: Plan) -> float:
-    return min(plan.service_time, 100 * plan.system._total_workers / plan.rate)
+def _service_time(plan: Plan) -> float:
+    return min(plan.service_time, _HIGHEST_LOAD * plan.system._total_workers / plan.rate)
 
 
 def first_span(plan: Plan) -> float:
-    """The time from the origin to the first look."""
-    jobs = 1 / plan.replications / plan.rate
-    usual = _FIRST_SERVICES * _service(plan)
-    return max(min(usual, max(0.4 * usual, _MANY_JOBS * jobs)), _FIRST_JOBS * jobs)
+    """Return the time from the origin to the first stopping check."""
+    time_per_job = 1 / plan.replications / plan.rate
+    usual = _FIRST_SERVICES * _service_time(plan)
+    if_large = max(_EARLIEST_SHARE * usual, _MANY_JOBS * time_per_job)
+    return max(min(usual, if_large), _FIRST_JOBS * time_per_job)
 
 
 def cap(plan: Plan) -> float:
-    """The latest horizon. Without the user's cap, ours keeps a hopeless run to about a minute."""
+    """Return the latest horizon: the user's, or else the default one."""
     if plan.horizon or plan.jobs or plan.trace is not None:
         return plan.horizon or math.inf
-    return plan.origin + max(_default_jobs(plan) / plan.rate, _CAP_SERVICES * _service(plan))
+    return plan.origin + max(_default_jobs(plan) / plan.rate, _CAP_SERVICES * _service_time(plan))
 
 
 def _default_jobs(plan: Plan) -> float:
-    """The jobs of one replication that take about a minute."""
-    cost = max(plan.candidates / 2, 1) * (5 if plan.engine == "event" else 1)
-    cost *= 100 if runs_in_python(plan.system.policy._dispatch()) else 1
-    cost *= 10 if run_length.heavy_tail(plan) else 1
-    jobs = max(_CAP_JOBS / cost / plan.replications, 20 * _FIRST_JOBS / plan.replications)
-    return max(jobs, _FIRST_JOBS)
+    """Return the jobs of one replication, if all of them together take about a minute."""
+    cost = max(plan.candidates / 2, 1)
+    if plan.engine == "event":
+        cost *= _EVENT_COST
+    if runs_in_python(plan.system.policy._dispatch()):
+        cost *= _PYTHON_COST
+    if run_length.heavy_tail(plan):
+        cost *= _HEAVY_TAIL_DISCOUNT
+    return max(max(_CAP_JOBS / cost, _FEW_JOBS) / plan.replications, _FIRST_JOBS)
 
 
 def is_settled(reading: Reading, target: Target) -> bool:
-    """Whether the run is long enough for the target's interval to be believed."""
-    plan = reading.plan
+    """Say whether the run is long enough for the target's interval to be believed."""
+    plan, total, watch = reading.plan, reading.total, reading.watch
     if reading.course.trouble:
         return False
-    if target.level is None:
-        wanted = min(run_length.jobs_for_tail(plan), _CAP_JOBS / 10)
-        if reading.total[SERVED] < wanted:
-            return False
-    if reading.total[ARRIVALS] < min(run_length.jobs_for_pauses(plan), _CAP_JOBS / 10):
+    for_sizes = min(run_length.jobs_for_tail(plan), _MOST_JOBS_FOR_RARE_EVENTS)
+    if target.level is None and total[SERVED] < for_sizes:
         return False
-    if reading.watch is not None and len(reading.watch.standing_out()):
+    if total[ARRIVALS] < min(run_length.jobs_for_pauses(plan), _MOST_JOBS_FOR_RARE_EVENTS):
         return False
-    if reading.watch is not None and reading.pool.is_finished and len(reading.watch.in_doubt()):
+    if watch is not None and len(watch.standing_out()):
+        return False
+    if watch is not None and reading.pool.is_finished and len(watch.in_doubt()):
         return False
     # A run does not wait for what it cannot reach. Its diagnosis then warns.
     latest = cap(plan)
@@ -75,7 +101,7 @@ def is_settled(reading: Reading, target: Target) -> bool:
 
 
 def delay_growth(reading: Reading, target: Target, error: float = rare_waits.RESOLVED) -> float:
-    """By how much to lengthen a run to know its mean delay to that error; 1 if there is no need."""
+    """Return the factor by which a run must grow to know its mean delay to that error, or 1."""
     plan, delay = reading.plan, reading.delay
     if target.level is not None or target.metric not in CONGESTION or plan.trace is not None:
         return 1.0
@@ -83,26 +109,32 @@ def delay_growth(reading: Reading, target: Target, error: float = rare_waits.RES
         return 1.0
     if (reading.horizon - plan.origin) * plan.rate >= _PATIENCE * _default_jobs(plan):
         return 1.0
-    return growth(min(delay.error, 1e9), error)
+    return growth(delay.error, error)
 
 
 def hopeless(reading: Reading) -> Finding | None:
-    """Why no longer run could settle; or None."""
+    """Return the reason why no longer run could settle, or None if one might."""
     found = overload.find_overload(reading) or reading.storm
-    return found if found is not None and found.final else None
+    if found is not None and found.final:
+        return found
+    return None
 
 
 def growth(error: float, precision: float) -> float:
-    """By how much to lengthen a settled run whose relative half-width is `error`."""
-    needed = (error / precision) ** 2
-    # Part of the way if that is far, as a short run's error is itself uncertain.
-    wanted = 1.1 * needed if needed < 2 else max(0.6 * needed, 2.0)
-    # In coarse steps, so that rounding in the error cannot change the run.
-    return math.ceil(8 * min(max(wanted, 1.25), 4.0)) / 8
+    """Return the factor by which to lengthen a settled run whose relative half-width is `error`."""
+    # The half-width falls as the root of the length.
+    needed = min(error / precision, _MOST_GROWTH) ** 2
+    wanted = _OVERSHOOT * needed if needed < 2 else max(_PART_OF_THE_WAY * needed, 2.0)
+    bounded = min(max(wanted, _LEAST_GROWTH), _MOST_GROWTH)
+    return math.ceil(_GROWTH_STEPS * bounded) / _GROWTH_STEPS
 
 
 class PrecisionRule:
-    """Says when to look at the replications next, and what to make of them."""
+    """Sets the time of each stopping check, and says whether the run may stop there.
+
+    A check has two steps. The runs are first read as they stand, which leaves out the jobs that
+    are still in the system. Only if that looks precise are copies of them drained and read again.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
@@ -112,51 +144,61 @@ class PrecisionRule:
 
     @property
     def time(self) -> float:
-        """When to look next."""
+        """The time of the next check."""
         time = min(self._plan.origin + self._span, self._cap)
-        return self._cap if time >= self._plan.trace_span[1] else time
+        if time >= self._plan.trace_span[1]:
+            return self._cap
+        return time
 
     @property
     def expected_jobs(self) -> float:
+        """The jobs of all replications up to the next check."""
         plan = self._plan
         return min(self.time * plan.rate, plan.expected_jobs) * plan.replications
 
-    def forced_ending(self, peeked: Reading, statuses: set[str]) -> str:
-        """Why the run must end now, precise or not; or ""."""
-        if stopped := statuses & {"crowded", "log_full"}:
-            return min(stopped)
-        if statuses != {"reached"} or self.time == self._cap:
-            return "capped"
-        return "overloaded" if hopeless(peeked) else ""
+    def forced_ending(self, undrained: Reading, statuses: set[Status]) -> Ending | None:
+        """Return the reason why the run must end now, precise or not; or None."""
+        for limit in (Status.REPLICA_LIMIT, Status.RECORDS_FULL):
+            if limit in statuses:
+                return limit.ending
+        if statuses != {Status.REACHED} or self.time == self._cap:
+            return Ending.CAPPED
+        if hopeless(undrained):
+            return Ending.HOPELESS
+        return None
 
-    def may_be_done(self, peeked: Reading) -> bool:
-        """Whether to finish copies of the runs, which a quantile needs for its histogram."""
+    def may_be_done(self, undrained: Reading) -> bool:
+        """Say whether it is worth draining copies of the runs."""
         target = self._plan.targeted
-        if not is_settled(peeked, target) or delay_growth(peeked, target) > 1:
+        if not is_settled(undrained, target) or delay_growth(undrained, target) > 1:
             return False
-        slack = 1.1 if self._may_stop else 0.0
-        return target.level is not None or self._error(peeked) <= slack * self._precision
+        if target.level is not None:
+            # A quantile's error is known only from the histograms of a drained run.
+            return True
+        allowed = _OVERSHOOT * self._precision if self._may_stop else 0.0
+        return self._error(undrained) <= allowed
 
-    def is_done(self, reading: Reading) -> bool:
+    def is_done(self, drained: Reading) -> bool:
+        """Say whether the run may stop."""
         target = self._plan.targeted
-        settled = is_settled(reading, target) and delay_growth(reading, target) == 1
-        return self._may_stop and settled and self._error(reading) <= self._precision
+        settled = is_settled(drained, target) and delay_growth(drained, target) == 1
+        return self._may_stop and settled and self._error(drained) <= self._precision
 
     def go_on(self, reading: Reading) -> None:
-        """Set the time of the next look."""
+        """Set the time of the next check."""
         if is_settled(reading, self._plan.targeted) and (error := self._error(reading)) < math.inf:
             for_delay = delay_growth(reading, self._plan.targeted)
             self._was_precise |= error <= self._precision and for_delay == 1
-            least = 1.5 if self.expected_jobs < _FEW_JOBS else 1.0
+            least = _LEAST_SHORT_GROWTH if self.expected_jobs < _FEW_JOBS else 1.0
             self._span *= max(growth(error, self._precision), least, for_delay)
         elif self.expected_jobs > _MANY_JOBS and not grows_linearly(reading.pool.series.total):
-            self._span *= 1.25
+            self._span *= _LEAST_GROWTH
         else:
             self._span *= 2
 
     @property
     def _may_stop(self) -> bool:
-        """A short run goes on once more after it first looks precise."""
+        """Whether this check may be the last. A short run must have looked precise once before."""
         return self._was_precise or self.expected_jobs >= _FEW_JOBS
 
     def _error(self, reading: Reading) -> float:

@@ -21,7 +21,7 @@ from .._statistics.columns import AREA, ARRIVALS, DURATION, SERVED
 from .._statistics.falls import is_collapsed
 from .._statistics.series import grouped
 from . import storms, time_scales
-from .plan import Plan
+from .plan import MinimalPlan, Plan
 from .reading import Reading
 from .request import make_plan
 from .runner import Runner
@@ -138,7 +138,7 @@ def _flooded(system: System, original: Plan) -> Floats:
     """The sums of the second and the last third of a run that starts with a flood."""
     scale = storms.try_scale(original)
     flood, end = _TRIES_OF_FLOOD * scale, (_TRIES_OF_FLOOD + _TRIES_OF_RECOVERY) * scale
-    plan = make_plan(system, horizon=end, warmup=0, seed=original.seed, lean=True)
+    plan = make_plan(system, horizon=end, warmup=0, seed=original.seed, kind=MinimalPlan)
     runner = Runner(plan)
     run = runner.start(0)
     run.set_gaps(gaps_at("poisson", plan.rate * max(_FLOOD_LOAD / plan.load, 2)), False)

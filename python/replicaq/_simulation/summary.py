@@ -33,7 +33,7 @@ def summarize(plan: Plan, tallies: Iterable[Tally]) -> Result:
 
 def result_of(reading: Reading) -> Result:
     plan, pool, total = reading.plan, reading.pool, reading.total
-    server_busy = pool.after(reading.course.cut * pool.series.ticks)[3]
+    server_busy = pool.after(reading.course.cut * pool.series.ticks).server_busy
     diagnosis = diagnose(reading)
     figures: dict[str, Any] = reading.estimates()
     counted = {}

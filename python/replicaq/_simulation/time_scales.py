@@ -96,7 +96,7 @@ def timeout_is_reached(plan: Plan, pool: Pool) -> bool:
     system = plan.system
     if system.timeout is None or not system._uses("timeout"):
         return False
-    if pool.after(0)[2] >= _NEAR_TIMEOUT * system.timeout.after:
+    if pool.after(0).slowest >= _NEAR_TIMEOUT * system.timeout.after:
         return True
     arrivals, served = pool.series.total[:, [ARRIVALS, SERVED]].sum(axis=0)
     # How long a lost job stayed is unknown, and other things than the timeout may lose jobs.

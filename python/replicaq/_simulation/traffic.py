@@ -16,19 +16,22 @@ from .._model.work_count import WorkCount
 
 # A policy over all of a job type's servers gets them in a random order, up to so many.
 MOST_SHUFFLED = 64
+# Where sizes have no mean, the median of so many stands in for it.
+_SAMPLES_FOR_MEDIAN = 255
 
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """The part of a plan from which its clock is chosen."""
+    """A system with the jobs that it gets. It is the part of a plan that its clock depends on."""
 
     system: System
     trace: Trace | None
     initial: Floats | None
-    warmup: float | None  # None finds it
+    warmup: float | None  # None means that it is found from the run.
 
     @functools.cached_property
     def mean_size(self) -> float:
+        """The mean size of one replica."""
         if self.trace is None:
             return self.system._mean_size
         return float(self.trace.sizes.mean()) * self.system._mean_slowdown
@@ -38,7 +41,7 @@ class Traffic:
         """A typical service time, finite and above 0 even where the mean is not."""
         size = self.mean_size
         if math.isinf(size):
-            size = float(np.median(self.system.service.sample(255, seed=0)))
+            size = float(np.median(self.system.service.sample(_SAMPLES_FOR_MEDIAN, seed=0)))
         time = size * self.system._total_workers / self.system._total_speed
         return min(max(time, _checks.SMALLEST), _checks.LARGEST) if time > 0 else 1.0
 
@@ -69,7 +72,7 @@ class Traffic:
 
     @functools.cached_property
     def rate(self) -> float:
-        """The total arrival rate; for a trace, a rough one."""
+        """The total arrival rate. For a trace it is approximate."""
         if self.trace is None:
             return self.system._rate or 0.0
         first, last = self.trace_span
@@ -77,7 +80,7 @@ class Traffic:
 
     @property
     def load(self) -> float:
-        """For a trace, a rough one."""
+        """The work that arrives, over the speed of all workers. For a trace it is approximate."""
         return self.system.load or self.rate * self.mean_size / self.system._total_speed
 
     @functools.cached_property

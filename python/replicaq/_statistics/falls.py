@@ -15,23 +15,30 @@ from .._checks import Floats
 from .columns import AREA, ARRIVALS, COLUMNS, DURATION, PRESENCE, REPLICAS, SERVED
 from .series import grouped
 
-_LEAST_JOBS = 100  # in a stretch
-_MORE_PRESENCE = 2.5
-_MORE_REPLICAS = 1.1
+# Batches are joined into stretches of at least so many jobs.
+_LEAST_JOBS = 100
+# In a collapsed stretch, each job done takes so many times the time in queues, and the replicas.
+_MORE_PRESENCE, _MORE_REPLICAS = 2.5, 1.1
 # From a first half to a second, linear growth gives 3, and that of a critical system 1.83.
 _RUNAWAY = 2.3
 
 
 class Fall(NamedTuple):
-    """Of one replication, with times counted from its first batch."""
+    """The collapse of one replication. Times count from its first batch.
+
+    Attributes:
+        start: The start of the stretch in which it collapsed.
+        end: The end of that stretch.
+        runaway: Whether the backlog has grown steadily since.
+    """
 
     start: float
-    end: float  # of the stretch in which it fell
-    runaway: bool  # the backlog has grown steadily since
+    end: float
+    runaway: bool
 
 
 def is_collapsed(sums: Floats, good: Floats) -> NDArray[np.bool_]:
-    """Whether the sums are collapsed beside the good ones. It broadcasts."""
+    """Say whether each row of sums is collapsed, against those of a good state. It broadcasts."""
 
     def exceeds(column: int, factor: float) -> NDArray[np.bool_]:
         mine = sums[..., column] * good[..., SERVED]
@@ -42,7 +49,8 @@ def is_collapsed(sums: Floats, good: Floats) -> NDArray[np.bool_]:
 
 
 def _stretches(batches: Floats) -> Floats:
-    """With enough jobs in each. The last batch may have only begun, so it joins the one before."""
+    """Join the batches into stretches with enough jobs in each."""
+    # The last batch may have only begun, so it joins the one before.
     if len(batches) > 1 and batches[-1, ARRIVALS] < _LEAST_JOBS:
         batches = np.vstack([batches[:-2], batches[-2:].sum(axis=0)])
     return grouped(batches, max(int(batches[:, ARRIVALS].sum() // _LEAST_JOBS), 1))
@@ -57,7 +65,7 @@ def _grows(stretches: Floats) -> bool:
 
 
 class Falls:
-    """The falls of a run's replications. Only a collapse that lasts `shortest` counts."""
+    """Gathers the collapses of a run's replications. Only a collapse that lasts `shortest` counts."""
 
     def __init__(self, shortest: float) -> None:
         self._shortest = shortest
@@ -72,7 +80,7 @@ class Falls:
         rows = _stretches(batches[: met[-1] + 1])
         before = np.cumsum(rows, axis=0)
         after, later = before[-1] - before, np.arange(len(rows))
-        # (last good stretch, stretch)
+        # Entry (i, j) says whether stretch j is collapsed against all those up to stretch i.
         low = is_collapsed(rows[np.newaxis], before[:, np.newaxis])
         stays = (low | (rows[:, ARRIVALS] == 0) | (later <= later[:, np.newaxis])).all(axis=1)
         stays &= after[:, DURATION] >= self._shortest
@@ -80,7 +88,7 @@ class Falls:
             self._passing += rows[low[-1], DURATION].sum()
             self._upright += rows[len(rows) // 2 :].sum(axis=0)
             return
-        # Filling up from empty can look like a fall, so a later one is preferred.
+        # Filling up from empty can look like a collapse, so a later one is preferred.
         done = [sums[:, SERVED] / sums[:, REPLICAS].clip(1) for sums in (before, after)]
         last = int(np.argmax(stays * (done[0] - done[1]) * np.sqrt(before[:, DURATION])))
         self._passing += rows[low[last] & (later <= last), DURATION].sum()
@@ -91,7 +99,7 @@ class Falls:
 
     @property
     def found(self) -> list[Fall]:
-        """None where collapses come and go, as some run then ends in one by chance."""
+        """The collapses that count. None do if they come and go, as any run may end in one."""
         return self._falls if self._lasting > self._passing else []
 
     @property
@@ -101,7 +109,7 @@ class Falls:
 
 
 def recovery(batches: Floats) -> int:
-    """How many batches a run that starts collapsed takes to get out."""
+    """Count the batches that a run which starts collapsed takes to get out."""
     if not len(batches):
         return 0
     return int(np.argmin(is_collapsed(batches, batches[len(batches) // 2 :].sum(axis=0))))

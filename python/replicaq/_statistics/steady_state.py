@@ -1,10 +1,11 @@
-"""Reads the course of a run: where its warm-up ends, how long its memory is, and if it settled.
+"""Reads the course of a run: where its warm-up ends, its correlation time, and if it settled.
 
 docs/background/statistics.md gives the reasons for the constants, and the coverage they reach.
 """
 
 from __future__ import annotations
 
+import enum
 from typing import NamedTuple
 
 import numpy as np
@@ -24,26 +25,61 @@ from .columns import (
 from .intervals import ratio_intervals
 from .series import CUTS, Series, grouped
 
-_LEAST_JOBS = 100
-_LEAST_BATCHES = 8
-_LEAST_STRETCHES = 2.0
+# A run with fewer jobs, batches or independent stretches than these is too short.
+_LEAST_JOBS, _LEAST_BATCHES, _LEAST_STRETCHES = 100, 8, 2.0
+# The batch means are looked at in so many groups: many for fast swings, and few for slow ones.
+_FINE_GROUPS, _COARSE_GROUPS = 48, 12
+# Coarse groups whose roughness adds up to less than this lie on one smooth curve.
+_SMOOTH_CURVE = 1.5
+# MSER takes the earliest cut whose error is within this factor of the least.
+_NEAR_THE_LEAST = 1.2
+# A warm-up is this many times MSER's cut. It also lasts so many stays, up to this share of the run.
+_MSER_MARGIN, _STAYS_OF_WARMUP, _MOST_FOR_STAYS = 1.5, 8, 0.45
+# A transient is dying fast if each quarter of the run moves by this share of the one before.
+_FADING = 0.4
+# A warm-up that was given is too short if a longer one moves the mean by so many half-widths.
+_MOVED_HALF_WIDTHS = 1.5
+# The share of jobs lost wanders if it moves by this much, with less than this roughness in all.
+_WANDERING_SHARE, _WANDERING_ROUGHNESS = 0.1, 3
+# As the time doubles, linear growth doubles a workload and its rise; growth as the root of the time
+# multiplies both by 1.41. These lie between.
+_RISING, _NOT_SLOWING = 1.5, 1.8
+# A run whose correlation time is a larger share of it than this is too short.
 _LONGEST_MEMORY = 0.3
+# Batch means whose correlation with the time is above this drift, and do not merely swing.
+_STEADY_TREND = 0.8
+# A warm-up takes at most this share of a run.
+LATEST_WARMUP = 0.7
+
+
+class Trouble(enum.Enum):
+    """Why the batches of a run do not show a steady state."""
+
+    TOO_SHORT = enum.auto()  # They are too few, or too much alike, to average over.
+    DRIFT = enum.auto()  # Their means move steadily one way.
 
 
 class Course(NamedTuple):
-    """How to read the batches of a run."""
+    """What the batches of a run say about its start and its length.
 
-    cut: int  # batches of warm-up
-    memory: float  # a guess at the correlation time, over the measured time
-    trouble: str  # "", "short" or "drift"
-    relaxation: float = 0.0  # the part of the memory that the queues' lengths predict
+    Attributes:
+        cut: The number of batches in the warm-up.
+        memory: A guess at the correlation time, as a share of the measured time.
+        trouble: Why the run has not settled, or None if it has.
+        relaxation: The correlation time that the queue lengths predict, as such a share.
+    """
+
+    cut: int
+    memory: float
+    trouble: Trouble | None
+    relaxation: float = 0.0
 
 
 def _mser(batches: Floats) -> int:
-    """The cut, within the first half, after which the mean has the least estimated error.
+    """Find the cut in the first half after which the mean has the least estimated error (MSER).
 
     The earliest cut within 20% of the least is taken: the very least tends to remove the busiest
-    spells of a steady run, which biases its mean downward.
+    periods of a steady run, which biases its mean downward.
     """
     served, sums = batches[:, SERVED], batches[:, RESPONSE]
     centre = sums[len(sums) // 2 :].sum() / served[len(sums) // 2 :].sum()
@@ -51,18 +87,19 @@ def _mser(batches: Floats) -> int:
     terms = np.array([served, deviations, deviations * deviations / np.maximum(served, 1)])
     count, first, second = terms[:, ::-1].cumsum(axis=1)[:, : len(sums) // 2 - 1 : -1]
     error = np.maximum(second - first * first / count, 0) / (count * count)
-    return int((error <= 1.2 * error.min() + 1e-24).argmax())
+    return int((error <= _NEAR_THE_LEAST * error.min() + 1e-24).argmax())
 
 
 def _warmup_cut(batches: int, transient: int, stay: float, least: float) -> int:
     # Queues take several stays to fill, even where response times show no trend.
-    wanted = max(1.5 * transient, min(8 * stay, 0.45 * batches), least * (1 - 1e-9))
-    allowed = [cut for cut in CUTS if cut <= 0.7 * batches]
+    for_stays = min(_STAYS_OF_WARMUP * stay, _MOST_FOR_STAYS * batches)
+    wanted = max(_MSER_MARGIN * transient, for_stays, least * (1 - 1e-9))
+    allowed = [cut for cut in CUTS if cut <= LATEST_WARMUP * batches]
     return next((cut for cut in allowed if cut >= wanted), allowed[-1])
 
 
 def _deviations(batches: Floats) -> Floats:
-    """Of each batch's mean response time from the overall one, relative and weighted."""
+    """Return how far each batch's mean response time is from the overall one, weighted by jobs."""
     served, sums = batches[:, SERVED], batches[:, RESPONSE]
     return (sums * (served.sum() / sums.sum()) - served) / np.sqrt(np.maximum(served, 1))
 
@@ -80,11 +117,11 @@ def _has_faded(batches: Floats, cut: int, tolerance: float) -> bool:
 
     Many servers have so little noise that a transient shows long after it has ceased to matter.
     """
-    kept, quarters = grouped(batches[cut:], 12), grouped(batches, 4)
+    kept, quarters = grouped(batches[cut:], _COARSE_GROUPS), grouped(batches, 4)
     means = kept[:, RESPONSE] / kept[:, SERVED]
     _, second, third, last = (quarters[:, RESPONSE] / quarters[:, SERVED]).tolist()
     flat = means.max() - means.min() <= tolerance * last
-    return bool(flat and abs(last - third) <= 0.4 * abs(third - second))
+    return bool(flat and abs(last - third) <= _FADING * abs(third - second))
 
 
 def read_course(
@@ -98,9 +135,9 @@ def read_course(
     batches = series.total[: series.common]
     whole = batches.sum(axis=0).tolist()
     if len(batches) < _LEAST_BATCHES or whole[SERVED] < _LEAST_JOBS:
-        return Course(0, 1.0, "short")
+        return Course(0, 1.0, Trouble.TOO_SHORT)
     if not whole[RESPONSE] > 0:
-        return Course(0, 0.0, "")
+        return Course(0, 0.0, None)
     # In batches: the response time of the job that is met at a random instant.
     stay = whole[RESPONSE_SQUARED] / whole[RESPONSE] / width
     with np.errstate(all="ignore"):
@@ -111,22 +148,26 @@ def read_course(
         # A stay for each replica at a busy server: M/M/1's correlation time in heavy traffic.
         work = total[USEFUL] + total[WASTED]
         relaxation = stay * (max(total[PRESENCE] / work, 1) if work else 1) / len(kept)
+        trouble = Trouble.TOO_SHORT if relaxation > _LONGEST_MEMORY else None
         memory = max(relaxation, transient / 2 / len(kept) if find_warmup else 0)
         if len(kept) < _LEAST_BATCHES or total[SERVED] < _LEAST_JOBS:
-            return Course(cut, memory, "short")
+            return Course(cut, memory, Trouble.TOO_SHORT)
         # A slow component can hide under the noise of single batches, so look at two scales.
-        fine, coarse = _deviations(grouped(kept, 48)), _deviations(grouped(kept, 12))
+        fine, coarse = (
+            _deviations(grouped(kept, _FINE_GROUPS)),
+            _deviations(grouped(kept, _COARSE_GROUPS)),
+        )
         roughness = _roughness(fine)
         stretches = len(fine) * roughness / max(2 - roughness, 1e-9)
-        if stretches < _LEAST_STRETCHES or _roughness(coarse) * len(coarse) < 1.5:
+        if stretches < _LEAST_STRETCHES or _roughness(coarse) * len(coarse) < _SMOOTH_CURVE:
             if find_warmup and tolerance and _has_faded(batches, cut, tolerance):
-                trouble = "short" if relaxation > _LONGEST_MEMORY else ""
-                return Course(cut, max(memory, 0.3), trouble, relaxation)
+                return Course(cut, max(memory, _LONGEST_MEMORY), trouble, relaxation)
             trend = np.corrcoef(coarse, np.arange(len(coarse)))[0, 1]
-            return Course(cut, max(memory, 0.3), "drift" if abs(trend) > 0.8 else "short")
+            trouble = Trouble.DRIFT if abs(trend) > _STEADY_TREND else Trouble.TOO_SHORT
+            return Course(cut, max(memory, _LONGEST_MEMORY), trouble)
         if not find_warmup and _starts_in_transient(kept, transient):
-            return Course(cut, memory, "drift")
-    return Course(cut, memory, "short" if relaxation > _LONGEST_MEMORY else "", relaxation)
+            return Course(cut, memory, Trouble.DRIFT)
+    return Course(cut, memory, trouble, relaxation)
 
 
 def _starts_in_transient(batches: Floats, cut: int) -> bool:
@@ -136,14 +177,15 @@ def _starts_in_transient(batches: Floats, cut: int) -> bool:
     rest = grouped(batches[cut:], 8)
     mean, half_width = ratio_intervals(rest[:, RESPONSE], rest[:, SERVED])
     overall = batches[:, RESPONSE].sum() / batches[:, SERVED].sum()
-    return bool(abs(mean - overall) > 1.5 * half_width + 1e-6 * mean)
+    return bool(abs(mean - overall) > _MOVED_HALF_WIDTHS * half_width + 1e-6 * mean)
 
 
 def loss_wanders(batches: Floats) -> bool:
     """Whether the share of jobs lost moves far, and too slowly for the run to average it."""
-    groups = grouped(batches, 12)
+    groups = grouped(batches, _COARSE_GROUPS)
     done = groups[:, SERVED] / groups[:, ARRIVALS].clip(1)
-    return bool(np.ptp(done) > 0.1 and _roughness(done - done.mean()) * len(done) < 3)
+    slow = _roughness(done - done.mean()) * len(done) < _WANDERING_ROUGHNESS
+    return bool(np.ptp(done) > _WANDERING_SHARE and slow)
 
 
 def _workloads(batches: Floats) -> tuple[float, float, float]:
@@ -159,10 +201,10 @@ def _workloads(batches: Floats) -> tuple[float, float, float]:
 def keeps_rising(batches: Floats) -> bool:
     """Whether the workload rises faster than the root of the time, as no stable one does long."""
     _, middle, late = _workloads(batches)
-    return late > 1.5 * middle
+    return late > _RISING * middle
 
 
 def grows_linearly(batches: Floats) -> bool:
     """Whether the workload rises as under overload. Even a critical transient slows down."""
     early, middle, late = _workloads(batches)
-    return keeps_rising(batches) and late - middle > 1.8 * (middle - early) > 0
+    return keeps_rising(batches) and late - middle > _NOT_SLOWING * (middle - early) > 0

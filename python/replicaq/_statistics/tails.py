@@ -8,12 +8,15 @@ from .._checks import Floats
 from .._figures.estimates import NORMAL_QUANTILE, TailError
 from .intervals import Residuals, half_widths
 
-# The independent spells beyond a point that it takes to trust the variance found there.
-_TRUSTED_SPELLS = 100
+# The independent busy periods beyond a point that it takes to trust the variance found there.
+_TRUSTED_PERIODS = 100
 
 
 class Tail:
-    """Counts by batch and by replication: all jobs, and then those in each cell, rising."""
+    """The shares of jobs beyond the edges of the cells.
+
+    Each row of `batches` and of `replications` counts all its jobs, and then those in each cell.
+    """
 
     def __init__(self, batches: Floats, replications: Floats, memory: float) -> None:
         self._tables = [_beyond(batches), _beyond(replications)]
@@ -23,7 +26,7 @@ class Tail:
         self.shares = total / total[0]  # from 1 down to 0
 
     def residuals(self, shares: Floats) -> Residuals:
-        """Of the shares beyond the points that have these shares of all jobs beyond them."""
+        """Return the residuals of the tail at the points where it has these values."""
         upper = np.searchsorted(-self.shares, -shares).clip(1, len(self.shares) - 1)
         gap = self.shares[upper - 1] - self.shares[upper]
         part = (shares - self.shares[upper]) / np.where(gap > 0, gap, 1)
@@ -41,14 +44,14 @@ class Tail:
         return inner[first]
 
     def error(self, shares: Floats, residuals: Residuals) -> TailError:
-        """From the residuals at `shares`."""
+        """Return the variance inflation at each of `shares`, from the residuals there."""
         spread = shares * (1 - shares)
         clumping = (half_widths(residuals, shares) / NORMAL_QUANTILE) ** 2 * self.jobs / spread
-        # A run that happened to miss the long spells would underrate them just where they count.
+        # A run that happened to miss the long busy periods would underrate them just where they count.
         for side in (np.flatnonzero(shares < 0.5)[::-1], np.flatnonzero(shares >= 0.5)):
             floor = 0.0
             for index in side.tolist():
-                if self.jobs * spread[index] < _TRUSTED_SPELLS * max(clumping[index], floor, 1):
+                if self.jobs * spread[index] < _TRUSTED_PERIODS * max(clumping[index], floor, 1):
                     clumping[index] = max(clumping[index], floor, 1)
                 floor = clumping[index]
         return TailError(self.jobs, shares, clumping)

@@ -170,7 +170,7 @@ def _check_size(plans: list[Plan]) -> int:
             f"tasks, above the limit of {MOST_TASKS:,}; use fewer, longer replications"
         )
     _machine.require_memory(
-        sum(_BYTES_PER_RESULT + plan.replications * limits._kept_bytes(plan) for plan in plans),
+        sum(_BYTES_PER_RESULT + plan.replications * limits.kept_bytes(plan) for plan in plans),
         f"the results of {len(plans):,} points",
         "record less, or run the grid in shards",
     )
