@@ -5,14 +5,15 @@ from __future__ import annotations
 import contextlib
 import functools
 import inspect
-import sys
 import types
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from .behaviour import is_users, names_in
+from .behaviour import enclosed
+from .bytecode import imports_in, names_in
+from .origins import is_helper, is_library, undecorated
 from .value import Value
 
 # What an engine keeps or prepares only for a rule that uses it.
@@ -25,38 +26,6 @@ def name_of(function: Callable[..., Any]) -> str:
     function = function.func if isinstance(function, functools.partial) else function
     name = getattr(function, "name" if isinstance(function, Value) else "__name__", None)
     return name or type(function).__name__
-
-
-def undecorated(value: Any) -> Any:
-    """The function within one that numba's `njit` has wrapped; anything else as it is."""
-    jitted = type(value).__module__.startswith("numba.")
-    return getattr(value, "py_func", value) if jitted else value
-
-
-def _is_library(value: Any) -> bool:
-    """Whether a module, function or class is Python's own, or of a library that numba knows."""
-    name = (
-        value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", 0)
-    )
-    package = str(name or "builtins").partition(".")[0]
-    if package in sys.stdlib_module_names:
-        return package in sys.modules and not is_users(sys.modules[package])
-    return package in ("numpy", "scipy", "numba")
-
-
-def is_helper(value: Any) -> bool:
-    """Whether this is a plain function of the user's."""
-    if not isinstance(value, types.FunctionType):
-        return False
-    return value.__module__ in (None, "builtins") or not _is_library(value)
-
-
-def _enclosed(function: types.FunctionType) -> Iterator[Any]:
-    for cell in function.__closure__ or ():
-        try:
-            yield cell.cell_contents
-        except ValueError:  # not yet assigned
-            yield None
 
 
 def _reached(function: Callable[..., Any]) -> Iterator[Any]:
@@ -76,16 +45,16 @@ def _reached(function: Callable[..., Any]) -> Iterator[Any]:
             names = frozenset(names_in(value.__code__))
             parts = [value.__globals__.get(name) for name in sorted(names)]
             parts += [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
-            parts += _enclosed(value)
+            parts += enclosed(value)
         elif isinstance(value, functools.partial):
             parts = [value.func, *value.args, *value.keywords.values()]
         elif isinstance(value, (list, tuple, set, frozenset, dict)):
             parts = list(value.values() if isinstance(value, dict) else value)
         elif isinstance(value, types.ModuleType):
-            if not _is_library(value):
+            if not is_library(value):
                 parts = [vars(value).get(name) for name in sorted(names)]
         elif not (inspect.isroutine(value) or isinstance(value, type)) or (
-            isinstance(value, types.MethodType) or not _is_library(value)
+            isinstance(value, types.MethodType) or not is_library(value)
         ):
             yield value
         waiting += [(part, names) for part in reversed(parts)]
@@ -98,19 +67,19 @@ def in_python(function: Any) -> Any:
 
     def named(helper: types.FunctionType) -> Iterator[Any]:
         yield from map(helper.__globals__.get, names_in(helper.__code__))
-        yield from _enclosed(helper)
+        yield from enclosed(helper)
 
     def copy(value: Any) -> Any:
         value = undecorated(value)
         if is_helper(value) and value not in copies:
-            outer, cells = dict(value.__globals__), [types.CellType() for _ in _enclosed(value)]
+            outer, cells = dict(value.__globals__), [types.CellType() for _ in enclosed(value)]
             copies[value] = types.FunctionType(
                 value.__code__, outer, value.__name__, value.__defaults__, tuple(cells)
             )
             copies[value].__kwdefaults__ = value.__kwdefaults__
             for name in outer.keys() & names_in(value.__code__):
                 outer[name] = copy(outer[name])
-            for cell, content in zip(cells, _enclosed(value), strict=True):
+            for cell, content in zip(cells, enclosed(value), strict=True):
                 cell.cell_contents = copy(content)
         return copies[value] if is_helper(value) else value
 
@@ -122,17 +91,10 @@ def uses(function: Callable[..., Any]) -> frozenset[str]:
     """The members of `OPTIONAL` that a rule may use. Where its code does not show which, all."""
     names: set[str] = set()
     for value in _reached(function):
-        if not is_helper(value) or _imports(value.__code__):
+        if not is_helper(value) or imports_in(value.__code__):
             return OPTIONAL
         names.update(names_in(value.__code__))
     return OPTIONAL if names & _INDIRECT else OPTIONAL & names
-
-
-def _imports(code: types.CodeType) -> bool:
-    import dis
-
-    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
-    return dis.opmap["IMPORT_NAME"] in code.co_code[::2] or any(map(_imports, inner))
 
 
 def source_of(function: Callable[..., Any]) -> str | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import importlib.util
 import inspect
@@ -16,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import shown
-from .behaviour import behaviour
+from .behaviour import Behaviour
 from .code import name_of, uses
 from .policy import Dispatch, Policy
 from .routing import DROPPING_RULE, USER_RULE, Routing
@@ -75,13 +74,25 @@ class Rule(Policy):
         return copy
 
     @functools.cached_property
+    def _uses(self) -> frozenset[str]:
+        return uses(self.function)
+
+    @functools.cached_property
     def _routing(self) -> Routing:
-        used = uses(self.function)
+        used = self._uses
         return Routing(
             DROPPING_RULE if "drop" in used else USER_RULE,
             sends_one=None if used & {"send", "drop"} else True,
             reads_queues="queue_length" in used,
         )
+
+    def _check_routing(self) -> None:
+        """Refuse a function that has come to need more than the rule's systems allow for."""
+        if new := (uses(self.function) - self._uses) & {"queue_length", "send", "drop"}:
+            raise ValueError(
+                f"the rule {name_of(self.function)} has changed since it was made, and now uses "
+                f"job.{min(new)}; make the Rule and its System again"
+            )
 
     def _dispatch(self) -> Dispatch:
         cancelling = self.cancel, self.needed, self.cancel_delay, self.cancel_cost
@@ -94,11 +105,10 @@ class Rule(Policy):
     def __eq__(self, other: object) -> bool:
         if not (isinstance(other, Rule) and super().__eq__(other)):
             return False
-        with contextlib.suppress(Exception):  # Pickling an unknown object can raise anything.
-            return self.function == other.function or (
-                behaviour(self.function) == behaviour(other.function)
-            )
-        return False
+        if self.function == other.function:
+            return True
+        ours, theirs = Behaviour(self.function), Behaviour(other.function)
+        return ours.identity == theirs.identity and ours.is_whole
 
     __hash__ = Value.__hash__
 

@@ -21,10 +21,13 @@ from numba.core import cgutils, compiler, errors, typed_passes, untyped_passes
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import FunctionPass, register_pass
 
-from .._model.code import is_helper, undecorated
-from . import rewrites, view
-from .faults import Place
+from .._model import by_value
+from .._model.behaviour import Behaviour
+from .._model.origins import is_helper, undecorated
+from . import faults, rewrites, view
+from .faults import Place, Uncalled
 from .guards import SITES, GuardedLower, site
+from .subset import Subset
 from .view import JOB, WORD
 
 
@@ -52,15 +55,17 @@ def _prepare(state: Any) -> None:
     rewrites.refuse_outer_writes(code, frozenset(code.co_freevars))
     if state.bound is not None:
         rewrites.make_entry(state.func_ir, state.bound)
-    rewrites.inline_keys(state.func_ir)
+    rewrites.replace_builtins(state.func_ir)
 
 
 def _complete(state: Any) -> None:
+    rewrites.refuse_uncalled(state.func_ir, state.args)
     rewrites.adapt_constants(state.func_ir, state.jit)
     rewrites.check_unassigned(state.func_ir)
 
 
 _Prepare, _Complete = _pass("prepare", _prepare), _pass("complete", _complete)
+_Check = _pass("check", lambda state: state.subset.check(state))
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -72,8 +77,8 @@ class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
 class _Compilation:
     """The functions of one rule."""
 
-    def __init__(self) -> None:
-        self._helpers: dict[Any, Any] = {}
+    def __init__(self, subset: Subset) -> None:
+        self._subset, self._helpers = subset, subset.helpers
         # The first, which is the innermost: numba buries it in the errors of the callers.
         self.failure: tuple[Exception, Any] | None = None
 
@@ -83,18 +88,19 @@ class _Compilation:
         return self._helpers[function]
 
     def jit(self, function: Any, bound: dict[str, Any] | None) -> Any:
-        compilation = self
+        compilation, subset = self, self._subset
 
         class Compiler(compiler.CompilerBase):  # type: ignore[misc]
             def define_pipelines(self) -> list[Any]:
                 self.state.bound, self.state.jit = bound, compilation.helper
+                self.state.subset = subset
                 passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
                 passes.add_pass_after(_Prepare, untyped_passes.IRProcessing)
                 passes.add_pass_after(_Complete, untyped_passes.MakeFunctionToJitFunction)
-                passes.passes = [
-                    (_Lowering if step is typed_passes.NativeLowering else step, text)
-                    for step, text in passes.passes
-                ]
+                passes.add_pass_after(_Check, typed_passes.NopythonTypeInference)
+                # This raises if numba lowers in another way, which would leave out the guards.
+                lowering = [step for step, _ in passes.passes].index(typed_passes.NativeLowering)
+                passes.passes[lowering] = _Lowering, "guarded lowering"
                 passes.finalize()
                 return [passes]
 
@@ -128,7 +134,7 @@ def _explained(error: Exception, function: Any) -> str:
     if found := re.search(r"job\.\w+ takes .*|it returns .*", text):
         reason = found[0]
     elif re.search(r"setitem\((readonly|\w*Tuple)", text):
-        reason = "it changes a list, a tuple or an array from outside; keep state in job.memory"
+        reason = faults.OUTER_WRITE
     elif reason.startswith("No implementation") and (found := re.search(r">>> (.*)", text)):
         reason = f"numba has no {found[1]}"
     reason = re.sub(r"\.? Raised from .*", "", reason)
@@ -159,31 +165,50 @@ def _with_arguments(function: Any) -> tuple[Any, dict[str, Any]]:
     return plain, {name: value for name, value in bound.arguments.items() if value is not JOB}
 
 
+def _private_copy(function: Any, behaviour: Behaviour) -> Any:
+    """Copy a function with its data. Machine code points into large and strided arrays."""
+    try:
+        return pickle.loads(by_value.dumps(function, behaviour))
+    except Exception as error:  # Pickling an unknown object can raise anything.
+        raise NotCompiled(
+            f"it uses an object that is neither a function nor data ({error})"
+        ) from None
+
+
 class Compiled:
-    """A rule's machine code, which lasts as long as the process.
+    """A rule's machine code.
+
+    Attributes:
+        prints: Whether the rule may print.
 
     Raises:
-        NotCompiled: If numba cannot compile it.
+        NotCompiled: If numba cannot compile it, or might change its meaning.
+        Uncalled: If it takes a method of the job for a number or an array.
     """
 
-    def __init__(self, function: Any, sends_several: bool) -> None:
+    def __init__(self, function: Any, behaviour: Behaviour, sends_several: bool) -> None:
         if numba.config.DISABLE_JIT or numba.config.BOUNDSCHECK == 0:
             name = "NUMBA_DISABLE_JIT" if numba.config.DISABLE_JIT else "NUMBA_BOUNDSCHECK"
             raise NotCompiled(f"the environment variable {name} forbids it; unset that")
-        plain, bound = _with_arguments(function)
+        _with_arguments(function)  # What is no plain function need not be copied.
+        self._copy = _private_copy(function, behaviour)
+        plain, bound = _with_arguments(self._copy)
         names = inspect.signature(plain, follow_wrapped=False).parameters
         arguments = tuple(types.none if name in bound else JOB for name in names)
-        self._compilation = _Compilation()
+        subset = Subset(behaviour.uses_numpy)
+        self._compilation = _Compilation(subset)
         try:
             with global_compiler_lock, warnings.catch_warnings():
                 warnings.simplefilter("ignore", errors.NumbaWarning)
                 self._dispatcher = self._compilation.jit(plain, bound)
                 self._dispatcher.compile(arguments)
         except Exception as error:  # Numba's errors have no common base.
-            raise NotCompiled(_explained(*self._compilation.failure or (error, plain))) from None
+            cause, within = self._compilation.failure or (error, plain)
+            if isinstance(cause, Uncalled):
+                raise cause from None
+            raise NotCompiled(_explained(cause, within)) from None
+        self.prints = subset.prints
         self._result = self._dispatcher.overloads[arguments]
-        if self._result.signature.return_type != types.none:
-            raise NotCompiled("it is a generator; return a candidate, or call job.send(i)")
         self._sends_several = sends_several
         self._entries: dict[int, tuple[Any, int]] = {}
 

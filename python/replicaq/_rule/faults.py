@@ -16,11 +16,16 @@ MOST_TURNS = 10**8
 UNDECIDED = "it made no decision; return a candidate, or call job.send(i) or job.drop()"
 CONTRADICTED = "it both dropped the job and sent a replica; do only one of the two"
 READ_ONLY = "it writes to job.parameters or another read-only array; keep state in job.memory"
+OUTER_WRITE = "it changes a list, a tuple or an array from outside; keep state in job.memory"
 ENDLESS = f"its loops made {MOST_TURNS:,} turns for this one job; make sure that they end"
 
 
 class Misuse(Exception):
     """The rule broke the terms of the job's interface. The argument says how."""
+
+
+class Uncalled(Exception):
+    """The code takes a method of the job for a value. The arguments say which, and where."""
 
 
 class NoCandidate(IndexError):

@@ -12,7 +12,7 @@ from typing import Any
 
 from .._checks import shown, suggestion
 from .._model import parse
-from .._model.code import is_helper, undecorated
+from .._model.origins import is_helper, undecorated
 from .._model.rule import Rule
 from .faults import Place
 

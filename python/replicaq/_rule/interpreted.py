@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import sys
 import traceback
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._model.code import in_python
 from .._model.rule import Rule
 from . import faults
 from .faults import Misuse, NoCandidate, Place
+from .methods import Method, method, not_called
 
 if TYPE_CHECKING:
     from .._core import JobView
@@ -23,6 +25,28 @@ MOST_LISTED = 8
 SERVER, QUEUE_LENGTH, WORKLOAD, SPEED = range(4)
 _NOTHING = np.empty(0)
 _NOTHING.flags.writeable = False
+
+
+class Numbers(np.ndarray):  # type: ignore[type-arg]
+    """`job.parameters` or `job.memory`: an array whose items are Python's own floats.
+
+    numpy's floats differ from them. Their comparisons, for one, add up as `or`.
+    """
+
+    def __getitem__(self, index: Any) -> Any:
+        item = super().__getitem__(index)
+        return item.item() if isinstance(item, np.generic) else item
+
+    def __iter__(self) -> Iterator[Any]:
+        # Not from a list, since a loop may change the items that it has yet to reach.
+        return map(self.__getitem__, range(len(self)))
+
+    def __array_wrap__(self, array: Any, *details: Any) -> Any:
+        """Leave what numpy computes from it as numpy's own array or number."""
+        return array[()] if array.ndim == 0 else array
+
+    def __repr__(self) -> str:
+        return repr(self.view(np.ndarray))
 
 
 class Job:
@@ -41,7 +65,7 @@ class Job:
     size = property(lambda self: self._facts[2])
     type = property(lambda self: self._facts[3])
     parameters = property(lambda self: self._parameters)
-    memory = property(lambda self: self._view.memory())
+    memory = property(lambda self: self._view.memory().view(Numbers))
 
     def _candidate(self, i: int, call: str) -> int:
         i = operator.index(i)
@@ -50,27 +74,34 @@ class Job:
             raise NoCandidate(call)
         return i
 
+    @method
     def server(self, i: int, /) -> int:
         return int(self._view.ask(SERVER, self._candidate(i, "job.server({})")))
 
+    @method
     def queue_length(self, i: int, /) -> int:
         return int(self._view.ask(QUEUE_LENGTH, self._candidate(i, "job.queue_length({})")))
 
+    @method
     def workload(self, i: int, /) -> float:
         return self._view.ask(WORKLOAD, self._candidate(i, "job.workload({})"))
 
+    @method
     def speed(self, i: int, /) -> float:
         return self._view.ask(SPEED, self._candidate(i, "job.speed({})"))
 
+    @method
     def random(self) -> float:
         return self._view.random()
 
+    @method
     def send(self, i: int, /) -> None:
         # One more than can be distinct is enough to fail on.
         i = self._candidate(i, "job.send({})")
         if len(self._sent) <= self._facts[0]:
             self._sent.append(i)
 
+    @method
     def drop(self) -> None:
         self._dropped = True
 
@@ -81,7 +112,7 @@ class Job:
 
 
 class _Division:
-    """Makes numpy's numbers, such as job.memory[0], refuse a division by zero as Python's do."""
+    """Makes numpy's numbers, such as job.memory.sum(), refuse a division by zero as Python's do."""
 
     @staticmethod
     def write(message: str) -> None:
@@ -90,6 +121,8 @@ class _Division:
 
 
 def _decision(job: Job, returned: Any, uses: frozenset[str]) -> list[int]:
+    if isinstance(returned, Method):
+        raise Misuse(not_called(returned.__name__))
     if returned is not None:
         if isinstance(returned, bool) or not isinstance(returned, (int, np.integer)):
             raise Misuse(faults.bad_return(shown(returned)))
@@ -117,7 +150,8 @@ class Interpreted:
 
     def __init__(self, rule: Rule, uses: frozenset[str]) -> None:
         self._rule, self._function, self._uses = rule, in_python(rule.function), uses
-        self._parameters = rule.parameters if isinstance(rule.parameters, np.ndarray) else _NOTHING
+        parameters = rule.parameters if isinstance(rule.parameters, np.ndarray) else _NOTHING
+        self._parameters = parameters.view(Numbers)
 
     def __call__(self, view: JobView) -> list[int]:
         job = Job(view, self._parameters)

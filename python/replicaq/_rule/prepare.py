@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from .._errors import warn
 from .._extras import import_extra
 from .._model import code
-from .._model.behaviour import behaviour
+from .._model.behaviour import Behaviour
 from .._model.policy import Dispatch, Route
 from .._model.rule import Rule
+from .._model.seal import Seal
 from .._model.value import Value
 from . import faults
 from .interpreted import MOST_LISTED, QUEUE_LENGTH, WORKLOAD, Interpreted
@@ -50,38 +51,67 @@ class Prepared(NamedTuple):
     memory: ArrayLike = ()
     sizes_by_position: bool = False
     units: Units = Units()
+    compiled: Compiled | None = None  # which owns the code at `address`
 
 
 def _compile(function: Any) -> Compiled | str:
-    """The function's machine code, or why there is none."""
-    try:
-        import_extra("numba", "jit", "that")
-    except ImportError as error:
-        return str(error)
+    """Return the function's machine code, or why there is none."""
     from .compiled import Compiled, NotCompiled
 
-    try:
-        # The places are for messages.
-        places = [
-            (each.__code__.co_filename, each.__code__.co_firstlineno, each.__code__.co_varnames)
-            for each in code.helpers_of(function)
-        ]
-        key = json.dumps([behaviour(function), places])
-    except Exception as error:  # Pickling an unknown object can raise anything.
-        return f"it uses an object that is neither a function nor data ({error})"
+    behaviour = Behaviour(function)
+    # The places are for messages.
+    places = [
+        (each.__code__.co_filename, each.__code__.co_firstlineno)
+        for each in code.helpers_of(function)
+    ]
+    key = json.dumps([behaviour.identity, places])
     with _lock:
         if key not in _compiled:
             try:
-                _compiled[key] = Compiled(function, "send" in code.uses(function))
+                compiled = Compiled(function, behaviour, "send" in code.uses(function))
             except NotCompiled as error:
                 _compiled[key] = str(error)
+            else:
+                if behaviour.unknown:
+                    return compiled
+                _compiled[key] = compiled
         return _compiled[key]
+
+
+def _tried(rule: Rule, compiled: Compiled) -> Compiled | str:
+    """Return the machine code if it passes its trial with the rule's numbers, or else why not."""
+    from .trial import difference
+
+    tried, found = rule.__dict__.get("_trial", (None, None))
+    if tried is not compiled:
+        found = difference(rule, compiled, code.uses(rule.function))
+        rule._set(_trial=(compiled, found))
+    return found or compiled
+
+
+def _compile_and_try(rule: Rule) -> Compiled | str:
+    """Return the rule's machine code, or why there is none, whatever has become of numba."""
+    try:
+        numba = import_extra("numba", "jit", "that")
+    except Exception as error:  # A numba that does not suit its numpy can raise anything.
+        return str(error)
+    try:
+        found = _compile(rule.function)
+        return found if isinstance(found, str) else _tried(rule, found)
+    except faults.Uncalled as error:
+        cause, place = error.args
+        raise ValueError(f"in the rule {code.name_of(rule.function)}, {cause}\n  {place}") from None
+    except Exception as error:  # The compiler is built on numba's private parts, which may change.
+        return (
+            f"replicaq does not work with numba {numba.__version__} ({type(error).__name__}: "
+            f"{error}); upgrade replicaq, or install an earlier numba"
+        )
 
 
 def _machine_code(rule: Rule, warns: bool) -> Compiled | None:
     if isinstance(rule.function, Value):
         rule.function(None)  # It stands in for one in a saved result, and says so.
-    found = rule.compile and _compile(rule.function)
+    found = rule.compile and _compile_and_try(rule)
     if not isinstance(found, str):
         return found or None
     problem = f"the rule {code.name_of(rule.function)} cannot be compiled"
@@ -101,7 +131,14 @@ def _machine_code(rule: Rule, warns: bool) -> Compiled | None:
 def check_rule(dispatch: Dispatch) -> None:
     """Compile a policy's `Rule` before any run starts, and raise or warn if that fails."""
     if rule := dispatch.placer.user_rule:
+        rule._check_routing()
         _machine_code(rule, warns=True)
+
+
+def seal_of_compiled(dispatch: Dispatch) -> Seal | None:
+    """Seal a policy's rule if it is compiled, and so keeps what it reads as that is now."""
+    rule = dispatch.placer.user_rule
+    return Seal.of(rule.function) if rule and _machine_code(rule, warns=False) else None
 
 
 def runs_in_python(dispatch: Dispatch) -> bool:
@@ -138,6 +175,7 @@ def _prepare_rule(rule: Rule, candidates: int) -> Prepared:
         listed=listed,
         parameters=rule.parameters,
         memory=rule.memory,
+        compiled=compiled,
     )
 
 

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import dis
+import operator
 import types as python_types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 from numba import types
 from numba.core import analysis, cgutils, errors, inline_closurecall, ir, ir_utils
 from numba.extending import intrinsic
 
-from .._model.code import is_helper, undecorated
+from .._model.origins import is_helper, undecorated
+from .faults import Place, Uncalled
+from .methods import METHODS, not_called
+from .stand_ins import STAND_INS
+from .subset import KNOWN_FUNCTIONS
+from .view import JOB
 
 _LONGEST_TUPLE = 1000  # numba's own limit
+_EXACT_IN_A_FLOAT = 2**53
+_WANT_VALUES = ("binop", "inplace_binop", "unary", "getitem", "static_getitem", "getiter")
 
 
 def _statements(function: Any) -> Iterator[Any]:
@@ -31,6 +39,17 @@ def _expand(function: Any, replacements: Callable[[Any, Any], list[Any]]) -> Non
 def _assigned(value: Any, scope: Any, loc: Any, statements: list[Any]) -> Any:
     statements.append(ir.Assign(value, scope.redefine("$rule", loc), loc))
     return statements[-1].target
+
+
+def outer_value(function: Any, source: Any) -> Any:
+    """Return the value of a global, an enclosed variable or a module's member, or else None."""
+    if isinstance(source, (ir.Global, ir.FreeVar)):
+        return source.value
+    if isinstance(source, ir.Expr) and source.op == "getattr":
+        owner = ir_utils.guard(ir_utils.get_definition, function, source.value)
+        if isinstance(module := outer_value(function, owner), python_types.ModuleType):
+            return vars(module).get(source.attr)
+    return None
 
 
 def refuse_outer_writes(code: python_types.CodeType, outer: frozenset[str]) -> None:
@@ -70,49 +89,70 @@ def make_entry(function: Any, bound: dict[str, Any]) -> None:
     _expand(function, replacements)
 
 
-def _least(items: Any, key: Any) -> Any:
-    rest = iter(items)
-    best = next(rest)
-    record = key(best)
-    for item in rest:
-        value = key(item)
-        if value < record:
-            best, record = item, value
-    return best
+def _stand_in(builtin: Any, call: Any) -> Any:
+    """Return the loop that takes the place of a call, or None to leave the call as it is."""
+    if call.vararg is not None or not call.args:
+        return None
+    return STAND_INS.get((builtin, len(call.args), *dict(call.kws)))
 
 
-def _greatest(items: Any, key: Any) -> Any:
-    rest = iter(items)
-    best = next(rest)
-    record = key(best)
-    for item in rest:
-        value = key(item)
-        if value > record:
-            best, record = item, value
-    return best
+def _called(function: Any, call: Any) -> Any:
+    """Return the outer function that a call names, or None if that is not certain."""
+    callee = ir_utils.guard(ir_utils.get_definition, function, call.func)
+    value = outer_value(function, callee)
+    return value if callable(value) and isinstance(value, Hashable) else None
 
 
-def inline_keys(function: Any) -> None:
-    """Write out min(items, key=...) and max(items, key=...), which numba lacks."""
+def _is_call(expr: Any) -> bool:
+    return isinstance(expr, ir.Expr) and expr.op == "call"
+
+
+def replace_builtins(function: Any) -> None:
+    """Write out the builtins that numba lacks, or runs in its own way and out of the guards' sight."""
     waiting = list(function.blocks.items())
     while waiting:
         _, block = waiting.pop()
         for index, statement in enumerate(block.body):
             call = getattr(statement, "value", None)
-            if not (isinstance(call, ir.Expr) and call.op == "call" and len(call.args) == 1):
+            if not _is_call(call):
                 continue
-            callee = ir_utils.guard(ir_utils.get_definition, function, call.func)
-            builtin = callee.value if isinstance(callee, ir.Global) else None
-            if (builtin is min or builtin is max) and list(dict(call.kws)) == ["key"]:
-                call.args, call.kws = [*call.args, dict(call.kws)["key"]], ()
-                loop = _least if builtin is min else _greatest
+            builtin = _called(function, call)
+            if builtin is pow and len(call.args) == 2 and not call.kws:
+                statement.value = ir.Expr.binop(operator.pow, *call.args, call.loc)
+            elif loop := _stand_in(builtin, call):
+                call.args, call.kws = [*call.args, *dict(call.kws).values()], ()
                 inline_closurecall.inline_closure_call(
-                    function, globals(), block, index, loop, work_list=waiting
+                    function, loop.__globals__, block, index, loop, work_list=waiting
                 )
                 for added in _statements(function):
-                    if added.loc.filename == __file__:
+                    if added.loc.filename == loop.__code__.co_filename:
                         added.loc = statement.loc
                 break
+    function._definitions = ir_utils.build_definitions(function.blocks)
+
+
+def refuse_uncalled(function: Any, arguments: tuple[Any, ...]) -> None:
+    """Raise `Uncalled` if a method of the job stands where only a number or an array can."""
+
+    def method_in(variable: Any) -> str | None:
+        source = ir_utils.guard(ir_utils.get_definition, function, variable)
+        if isinstance(source, ir.Expr) and source.op == "getattr" and source.attr in METHODS:
+            owner = ir_utils.guard(ir_utils.get_definition, function, source.value)
+            if isinstance(owner, ir.Arg) and arguments[owner.index] == JOB:
+                return source.attr
+        return None
+
+    for statement in _statements(function):
+        expr, values = getattr(statement, "value", None), []
+        if _is_call(expr):
+            callee = _called(function, expr)
+            if callee is not print and (callee in KNOWN_FUNCTIONS or callee in (sum, any, all)):
+                values = expr.args
+        elif isinstance(expr, ir.Expr) and expr.op in _WANT_VALUES:
+            if expr.op != "binop" or expr.fn not in (operator.is_, operator.is_not):
+                values = expr.list_vars()
+        for name in filter(None, map(method_in, values)):
+            raise Uncalled(not_called(name), Place(statement.loc.filename, statement.loc.line))
 
 
 @intrinsic
@@ -171,6 +211,7 @@ def _adapted(value: Any, jit: Callable[[Any], Any]) -> Any:
     if type(value) in (list, tuple) and len(value) <= _LONGEST_TUPLE:
         # Only a tuple of one type takes an index that is not constant.
         mixed = type(value) is list and {type(item) for item in value} == {int, float}
+        mixed = mixed and all(type(x) is float or abs(x) < _EXACT_IN_A_FLOAT for x in value)
         return tuple(float(item) if mixed else _adapted(item, jit) for item in value)
     return value
 
@@ -178,20 +219,12 @@ def _adapted(value: Any, jit: Callable[[Any], Any]) -> Any:
 def adapt_constants(function: Any, jit: Callable[[Any], Any]) -> None:
     """Compile the helpers that a function names with `jit`, and take its outer lists as tuples."""
 
-    def outer(variable: Any) -> Any:
-        source = ir_utils.guard(ir_utils.get_definition, function, variable)
-        return member(source) if isinstance(source, ir.Expr) else getattr(source, "value", None)
-
-    def member(expr: Any) -> Any:
-        module = outer(expr.value) if expr.op == "getattr" else None
-        return vars(module).get(expr.attr) if isinstance(module, python_types.ModuleType) else None
-
     def replacements(statement: Any, scope: Any) -> list[Any]:
         source = statement.value if isinstance(statement, ir.Assign) else None
         if isinstance(source, (ir.Global, ir.FreeVar)):
             source.value = _adapted(source.value, jit)
         elif isinstance(source, ir.Expr):
-            value = member(source)
+            value = outer_value(function, source)
             if (adapted := _adapted(value, jit)) is not value:
                 statement.value = ir.Global(source.attr, adapted, source.loc)
         return [statement]

@@ -22,7 +22,7 @@ WORD, FLOAT = ir.IntType(64), ir.DoubleType()
 _POSITION = ir.IntType(32)
 _VIEW = WORD.as_pointer()
 # As JobView in csrc/model/user_rule.hpp.
-_FIELDS = {
+FIELDS = {
     "count": WORD,
     "time": FLOAT,
     "size": FLOAT,
@@ -92,8 +92,8 @@ class _JobModel(models.StructModel):  # type: ignore[misc]
 
 def field(builder: Any, view: Any, name: str) -> Any:
     """A pointer to a field of the JobView."""
-    word = builder.gep(view, [WORD(list(_FIELDS).index(name))])
-    return builder.bitcast(word, _FIELDS[name].as_pointer())
+    word = builder.gep(view, [WORD(list(FIELDS).index(name))])
+    return builder.bitcast(word, FIELDS[name].as_pointer())
 
 
 def _load(builder: Any, job: Any, name: str) -> Any:

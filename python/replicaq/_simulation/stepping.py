@@ -16,6 +16,7 @@ from .._figures.result import Result
 from .._model.system import System
 from .._model.trace import Trace
 from .._progress import Progress, check_progress
+from .._rule.prepare import seal_of_compiled
 from .._storage import checkpoint
 from . import limits
 from .clock import Clock, clock_of_release_1
@@ -71,6 +72,7 @@ class Simulation:
         self._progress = check_progress(progress)
         self._runner = Runner(self._plan)
         self._run = self._runner.start(0)
+        self._seal = seal_of_compiled(system.policy._dispatch())
         self._lock = threading.Lock()
         self._ending = ""
         # The latest time asked for. The workload engine keeps only the replicas that outlast it.
@@ -154,7 +156,7 @@ class Simulation:
         facts = {"arguments": arguments, "target": self._target, "ending": self._ending}
         facts |= {"clock": list(plan.clock), "shuffle": plan.kept_shuffle}
         with self._alone():
-            return checkpoint.pack(facts, self._run.save())
+            return checkpoint.pack(facts, self._run.save(), self._seal)
 
     def __setstate__(self, packed: dict[str, Any]) -> None:
         facts, state = checkpoint.unpack(packed)

@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from .._checks import shown
+from . import drafts
 
 _REMEDIES = {
     errno.ENOSPC: "free some space on that disk, or write elsewhere",
@@ -111,16 +112,6 @@ def _target(path: str) -> str:
 
 
 @contextlib.contextmanager
-def _draft(folder: str) -> Iterator[str]:
-    path = os.path.join(folder, f".{os.urandom(8).hex()}.part")
-    try:
-        yield path
-    finally:
-        with contextlib.suppress(OSError):
-            os.unlink(path)
-
-
-@contextlib.contextmanager
 def _through(stream: int | str) -> Iterator[IO[bytes]]:
     # Writers of archives seek, which a pipe refuses and a log would suffer from.
     content = io.BytesIO()
@@ -146,8 +137,12 @@ def writing(path: str, *, sync: bool = True, replace: bool = True) -> Iterator[I
                 yield file
             return
         target = _target(path)
-        with _draft(os.path.dirname(target)) as draft:
-            with open(draft, "xb") as file:
+        folder = os.path.dirname(target)
+        # A store's many small files are not synced, and it looks through each folder only once.
+        if sync:
+            drafts.remove_abandoned(folder)
+        with drafts.new(folder) as draft:
+            with open(draft, "wb") as file:
                 if status is not None:
                     with contextlib.suppress(OSError):
                         os.chmod(draft, stat.S_IMODE(status.st_mode))
@@ -161,8 +156,9 @@ def writing(path: str, *, sync: bool = True, replace: bool = True) -> Iterator[I
 
 
 def _probe(folder: str) -> None:
+    drafts.remove_abandoned(folder)
     # Permissions do not tell of a full disk, of /proc, or of what a file server allows.
-    with _draft(folder) as draft, open(draft, "xb") as file:
+    with drafts.new(folder) as draft, open(draft, "wb") as file:
         file.write(b"0")
 
 

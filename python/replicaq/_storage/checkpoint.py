@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._checks import shown
+from .._model.code import name_of
 from .._model.rule import Rule
 from .._model.scipy_law import ScipyLaw
+from .._model.seal import Seal, function_in
+from .._model.system import System
 from .._model.trace import Trace
 from .._model.value import Value
 from .._version import __version__
@@ -56,8 +59,40 @@ def _narrowed(array: Any) -> Any:
     return array.astype(next(kind.dtype for kind in kinds if kind.min <= low and high <= kind.max))
 
 
-def pack(facts: dict[str, Any], state: Arrays) -> dict[str, Any]:
-    """`facts` are the arguments and whatever else Python keeps; `state` is the engine's."""
+def _seal_of_run(system: System, at_start: Seal | None) -> Seal | None:
+    """Return the seal of the function that a run is using, if it has one of the user's."""
+    function = function_in(system.policy)
+    if function is None:
+        return None
+    if at_start is None:
+        return Seal.of(function)
+    if at_start.copy is None and not at_start.fits(function):
+        raise ValueError(
+            f"the function {name_of(function)} or what it reads has changed since this run "
+            "started, and the run keeps the old values, which are too large to copy or cannot be "
+            "pickled; put them back before you pickle it"
+        )
+    return at_start
+
+
+def _with_sealed_function(system: System, seal: Seal) -> System:
+    """Return the system with the function that the run had when it was pickled."""
+    return seal.restored(
+        system,
+        "is not as it was when this checkpoint was made; put it and what it reads back as they "
+        "were, or run again with the same seed",
+    )
+
+
+def pack(facts: dict[str, Any], state: Arrays, at_start: Seal | None = None) -> dict[str, Any]:
+    """Return the checkpoint of a run.
+
+    Args:
+        facts: The arguments, and whatever else Python keeps.
+        state: The engine's.
+        at_start: The seal of a compiled rule, which keeps the values that it read at the start.
+    """
+    seal = _seal_of_run(facts["arguments"]["system"], at_start)
     encoder = _Encoder()
     tree = encoder.encode(facts)
     arrays = encoder.arrays | {f"state/{name}": _narrowed(array) for name, array in state.items()}
@@ -68,6 +103,7 @@ def pack(facts: dict[str, Any], state: Arrays) -> dict[str, Any]:
         "format": FORMAT,
         "version": __version__,
         "own": encoder.own,
+        "seal": seal and seal._asdict(),
         "description": description,
         "state": data,
         "digest": _digest(description, data),
@@ -118,4 +154,7 @@ def unpack(packed: Any) -> tuple[dict[str, Any], Arrays]:
         facts = decode(header["facts"], arrays, classes)
     except (LookupError, TypeError, ValueError) as error:
         raise damaged(f"its description cannot be read ({error})") from error
+    if fields.get("seal"):
+        arguments = facts["arguments"]
+        arguments["system"] = _with_sealed_function(arguments["system"], Seal(**fields["seal"]))
     return facts, {name[6:]: array for name, array in arrays.items() if name.startswith("state/")}

@@ -6,11 +6,18 @@ import contextlib
 import itertools
 import queue
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import (
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 from typing import Any, Generic, TypeVar
 
 from .._checks import shown
 from . import clusters, processes
+from .sealed import Seals
 
 _Tag = TypeVar("_Tag")
 _TICK_SECONDS = 0.1
@@ -42,7 +49,7 @@ class InFlight(Generic[_Tag]):
     """The calls that have been submitted and not yet collected, each with a tag."""
 
     def __init__(self, executor: Executor) -> None:
-        self._executor = executor
+        self._executor, self._seals = executor, Seals()
         self._tags: dict[Future[Any], _Tag] = {}
         # concurrent.futures.wait would visit every pending call each time that one ends.
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
@@ -53,6 +60,8 @@ class InFlight(Generic[_Tag]):
     def submit(self, tag: _Tag, function: Callable[..., Any], *arguments: Any) -> None:
         """Start a call. An executor that refuses it makes it a call that failed."""
         try:
+            if not isinstance(self._executor, ThreadPoolExecutor):
+                function = self._seals.around(function, arguments)
             if isinstance(self._executor, ProcessPoolExecutor):
                 future = processes.submit(self._executor, function, *arguments)
             else:

@@ -8,9 +8,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .._checks import shown
-from .._model.behaviour import array_digest, behaviour, digest
+from .._errors import warn
+from .._model.behaviour import Behaviour, array_digest, digest
+from .._model.code import name_of
 from .._model.policy import Policy
+from .._model.seal import function_in
 from .._storage.values import Encoder
 from .defaults import keyed
 
@@ -21,8 +23,29 @@ class Hasher(Encoder):
     def __init__(self, policies: Iterable[Policy] = ()) -> None:
         # With the object itself, so that its id is not used again.
         self._known: dict[int, tuple[Any, str]] = {}
+        self._uncovered: set[int] = set()
+        self._warned: set[str] = set()
         for policy in policies:
             self.encode(policy)
+
+    def covers(self, policy: Policy) -> bool:
+        """Tell whether a hash would change with all that one of `policies` depends on."""
+        return id(function_in(policy)) not in self._uncovered
+
+    def _give_up(self, function: Callable[..., Any], behaviour: Behaviour) -> None:
+        problem = (
+            f"a store cannot tell when the function {name_of(function)} changes, because it "
+            f"{behaviour.unknown[0]}"
+        )
+        if not behaviour.is_whole:
+            raise ValueError(f"{problem}; let it use only functions and data, or leave out store")
+        self._uncovered.add(id(function))
+        if problem not in self._warned:
+            self._warned.add(problem)
+            warn(
+                f"{problem}. Its tasks are computed, and none is stored; read what it needs into a "
+                "variable or into parameters before the sweep"
+            )
 
     def digest(self, value: Any) -> str:
         return digest(json.dumps(self.encode(value), sort_keys=True).encode())
@@ -37,11 +60,8 @@ class Hasher(Encoder):
 
     def _function(self, function: Callable[..., Any], path: str) -> str:
         if id(function) not in self._known:
-            try:
-                self._known[id(function)] = function, self.digest(behaviour(function))
-            except Exception as error:  # Pickling an unknown object can raise anything.
-                raise ValueError(
-                    f"the function {shown(function)} uses an object that a store cannot tell from "
-                    f"another ({error}); let it use only functions and data, or leave out store"
-                ) from None
+            behaviour = Behaviour(function, for_store=True)
+            if behaviour.unknown:
+                self._give_up(function, behaviour)
+            self._known[id(function)] = function, self.digest(behaviour.store_key)
         return self._known[id(function)][1]

@@ -67,9 +67,10 @@ class Pipeline:
             if (numbered := next(self._tasks, None)) is None:
                 return
             position, task = numbered
-            if self._store is None or (outcome := self._store.get(task.key)) is None:
-                if self._store is not None:
-                    self._store.check_writable(task.key)
+            store = self._store if task.key else None
+            if store is None or (outcome := store.get(task.key)) is None:
+                if store is not None:
+                    store.check_writable(task.key)
                 self._running.submit(
                     numbered, run_task, task, __version__, self._threads, self._stop
                 )
@@ -87,7 +88,7 @@ class Pipeline:
                 raise error
             if error is None:
                 self.computed += 1
-                if self._store is not None:
+                if self._store is not None and task.key:
                     self._store.put(task.key, task.plan.seed, future.result())
             self._hold(position, error or future.result())
 

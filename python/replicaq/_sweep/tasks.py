@@ -29,7 +29,7 @@ class Task(NamedTuple):
 
     plan: Plan
     replication: int | None
-    # Its name in a store.
+    # Its name in a store, or "" if it is not to be stored.
     key: str
 
 
@@ -38,7 +38,9 @@ def task_count(plan: Plan) -> int:
 
 
 def tasks_of(plan: Plan, hasher: Hasher | None) -> Iterator[Task]:
-    """The plan's tasks, in order. They have keys only if there is a hasher."""
+    """The plan's tasks, in order. They have keys only if there is a hasher that covers them."""
+    if hasher and not hasher.covers(plan.system.policy):
+        hasher = None
     facts = keyed(plan) | revision(plan)
     if plan.precision is not None:
         yield Task(plan, None, hasher.digest(facts) if hasher else "")
