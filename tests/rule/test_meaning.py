@@ -78,7 +78,7 @@ def slow(*case):
     ("text", "expected"),
     [
         ("w = [0] * 2; w[1] = job.size; return int(w[1] * 9) % 12", "as [0.0] * n"),
-        ("w = [False] * 2; w[1] += 3; return w[1]", "would be cut"),
+        ("w = [False] * 2; w[1] += 3; return int(w[1])", "would be cut"),
         ("w = [0, 1]; return int(job.size in w)", "would be cut"),
         ("return ((int(job.random() * 2) * 0x9E3779B97F4A7C15) >> 32) % 12", "uint64"),
         ("return ~(job.size > 1) % 12", "~ of True"),
@@ -93,7 +93,7 @@ def slow(*case):
             "return int(min(1, math.inf - math.inf) + round(2**60 + job.count + 1) % 8)", "compiled"
         ),
         slow("return sorted(range(job.count), key=job.queue_length)[1]", "compiled"),
-        slow("d = {0: 0}; d[0] += job.size; return int(d[0] * 9) % 12", "would be cut"),
+        slow("d = {0: 0, 1: job.size}; return int(d[1] * 9) % 12", "would be cut"),
         slow("for i in {9, job.count - 1, 1}: return i", "order of a set"),
         slow("return int(np.argsort(np.zeros(job.count))[3])", "order of ties"),
         slow("a = np.ones(3); a[1:] += a[:-1]; return int(a[2])", "may overlap"),

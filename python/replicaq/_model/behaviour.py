@@ -193,29 +193,33 @@ class Behaviour:
         while True:
             known = len(self._names)
             met, self._functions = self._functions, []
-            for self._within, function in met:
-                if self._can_run(self._within):
-                    self._read_code(function)
+            for within, function in met:
+                if self._can_run(within):
+                    with self._inside(*within):
+                        self._read_code(function)
                 else:
-                    self._functions.append((self._within, function))
-            for self._within, module in list(self._modules):
-                if self._can_run(self._within):
-                    self._read_later(vars(module), {*self._names, "__getattr__"})
+                    self._functions.append((within, function))
+            for within, module in list(self._modules):
+                if self._can_run(within):
+                    with self._inside(*within):
+                        self._read_later(vars(module), {*self._names, "__getattr__"})
             if not self._waiting and len(self._names) == known:
-                break
+                return
             while self._waiting:
-                self._within, label, value = self._waiting.popleft()
-                self._rest[label].append(self._describe(value))
+                within, label, value = self._waiting.popleft()
+                with self._inside(*within):
+                    self._rest[label].append(self._describe(value))
 
     def _check_modules(self) -> None:
         """Doubt what may be read from modules, now that all the names are known."""
-        for self._within, module in self._modules:
+        for within, module in self._modules:
             for way in sorted(self._indirect):
-                self._doubt(f"may read any member of {module.__name__} through {way}")
-        for self._within, module in self._libraries:
-            for name in sorted(vars(module).keys() & self._names - _COMMON_WORDS):
+                phrase = f"may read any member of {module.__name__} through {way}"
+                self._doubts.append((within, phrase))
+        for within, module in self._libraries:
+            for name in sorted(vars(module).keys() & (self._names - _COMMON_WORDS)):
                 if reads_outside(package_of(module), name):
-                    self._doubt(f"uses {module.__name__}.{name}")
+                    self._doubts.append((within, f"uses {module.__name__}.{name}"))
 
     def _read_code(self, function: types.FunctionType) -> None:
         """Note the names that a function uses, and all that it takes from libraries."""
@@ -332,7 +336,7 @@ class Behaviour:
 
     @contextlib.contextmanager
     def _below(self, value: Any) -> Iterator[None]:
-        """Go one level down. A value that contains itself is described by the level that it is at."""
+        """Go one level down. A value within itself is described by the level that it is at."""
         self._above.append(id(value))
         try:
             yield

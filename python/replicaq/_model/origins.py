@@ -37,7 +37,7 @@ def package_of(value: Any) -> str:
 
 def is_installed(file: str | None) -> bool:
     """Tell whether a file belongs to Python or an installed package. Built-in modules have none."""
-    return not file or file.startswith(_INSTALLED)
+    return not file or file.startswith((*_INSTALLED, "<frozen "))
 
 
 def is_library(value: Any) -> bool:

@@ -59,9 +59,9 @@ class GuardedLower(lowering.Lower):  # type: ignore[misc]
             endless = self.builder.icmp_unsigned(">", turns, WORD(faults.MOST_TURNS))
             self._raise_if(endless, Misuse, faults.ENDLESS)
         current = self.builder.block
-        if isinstance(inst, (ir.SetItem, ir.StaticSetItem)):
-            if getattr(self.typeof(inst.target.name), "dtype", None) == types.int64:
-                self._check_rounding(inst.value)
+        stores = isinstance(inst, (ir.SetItem, ir.StaticSetItem))
+        if stores and getattr(self._type(inst.target), "dtype", None) == types.int64:
+            self._check_rounding(inst.value)
         super().lower_inst(inst)
         if not isinstance(inst, ir.Return):
             self._mark_exits({current, *self.function.blocks[first:]}, inst.loc)
@@ -156,7 +156,7 @@ class GuardedLower(lowering.Lower):  # type: ignore[misc]
             self._check_exact([variable])
 
     def _checked_float(self, value: Any, arguments: Any) -> Any:
-        """Raise as Python does: for a NaN that is not from a NaN, or infinity from finite numbers."""
+        """Raise as Python does, for a NaN that comes from numbers or infinity from finite ones."""
         builder = self.builder
         nan = builder.fcmp_unordered("uno", value, value)
         infinite = self._size_reaches(value, math.inf, nan=False)

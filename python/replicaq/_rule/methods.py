@@ -14,12 +14,13 @@ QUESTIONS = ("server", "queue_length", "workload", "speed")
 _CALLS = {"random": "job.random()", "send": "job.send(i)", "drop": "job.drop()"}
 METHODS = frozenset({*QUESTIONS, *_CALLS})
 _ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "divmod", "pow", "matmul")
-# How Python and numpy ask an object to be a number, a truth value or a sequence.
+# How Python and numpy ask an object to be a number, a truth value or a sequence. A loop asks for
+# item 0, and with `__iter__` pandas would no longer take a method for a function.
 _AS_A_VALUE = (
     *_ARITHMETIC,
     *(f"r{name}" for name in _ARITHMETIC),
     *("lt", "le", "gt", "ge", "neg", "pos", "abs", "bool", "int", "float", "index", "round"),
-    *("array", "len", "iter", "reversed", "contains", "getitem", "setitem"),
+    *("array", "len", "reversed", "contains", "getitem", "setitem"),
 )
 
 
@@ -44,7 +45,7 @@ class Method(functools.partial):  # type: ignore[type-arg]
         raise Misuse(not_called(self.func.__name__))
 
     def __eq__(self, other: object) -> bool:
-        if not (other is None or callable(other)):
+        if isinstance(other, (int, float, list, tuple, np.generic, np.ndarray)):
             self._refuse()
         return isinstance(other, Method) and (self.func, self.args) == (other.func, other.args)
 

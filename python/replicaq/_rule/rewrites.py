@@ -108,12 +108,12 @@ def _is_call(expr: Any) -> bool:
 
 
 def replace_builtins(function: Any) -> None:
-    """Write out the builtins that numba lacks, or runs in its own way and out of the guards' sight."""
+    """Write out the builtins that numba lacks, or runs in its own way and with no guards."""
     waiting = list(function.blocks.items())
     while waiting:
         _, block = waiting.pop()
         for index, statement in enumerate(block.body):
-            call = getattr(statement, "value", None)
+            call: Any = getattr(statement, "value", None)
             if not _is_call(call):
                 continue
             builtin = _called(function, call)
@@ -143,13 +143,15 @@ def refuse_uncalled(function: Any, arguments: tuple[Any, ...]) -> None:
         return None
 
     for statement in _statements(function):
-        expr, values = getattr(statement, "value", None), []
+        expr: Any = getattr(statement, "value", None)
+        values = []
         if _is_call(expr):
             callee = _called(function, expr)
             if callee is not print and (callee in KNOWN_FUNCTIONS or callee in (sum, any, all)):
                 values = expr.args
         elif isinstance(expr, ir.Expr) and expr.op in _WANT_VALUES:
-            if expr.op != "binop" or expr.fn not in (operator.is_, operator.is_not):
+            tests_identity = expr.op == "binop" and expr.fn in (operator.is_, operator.is_not)
+            if not tests_identity:
                 values = expr.list_vars()
         for name in filter(None, map(method_in, values)):
             raise Uncalled(not_called(name), Place(statement.loc.filename, statement.loc.line))

@@ -24,7 +24,7 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-# Each can hold the values of those before it, as far as `guards` lets them grow.
+# These are as Python's own, as far as `guards` lets them grow. Narrower numbers would wrap around.
 _NUMBERS = (types.boolean, types.int64, types.float64)
 _BUILTINS = frozenset(
     {abs, bool, divmod, enumerate, float, int, iter, len, list, max, min, next, print, range}
@@ -36,11 +36,12 @@ _MATH = _words(
     sqrt tan tanh trunc"""
 )
 _NUMPY = _words(
-    """abs absolute add all amax amin any append arange argmax argmin argsort around array bincount
-    ceil clip concatenate copy cos count_nonzero cumprod cumsum diff digitize divide dot empty
-    empty_like exp exp2 expm1 fabs flatnonzero floor full full_like interp isfinite isinf isnan
-    linspace log log10 log1p log2 logical_and logical_not logical_or max maximum mean median min
-    minimum multiply nonzero ones ones_like power prod rint roll round searchsorted sign sin sort
+    """abs absolute add all amax amin any append arange arccos arcsin arctan arctan2 argmax
+    argmin argsort around array bincount ceil clip concatenate copy cos cosh count_nonzero
+    cumprod cumsum diff digitize divide dot empty empty_like exp exp2 expm1 fabs flatnonzero
+    floor floor_divide full full_like hypot interp isfinite isinf isnan linspace log log10 log1p
+    log2 logical_and logical_not logical_or max maximum mean median min minimum mod multiply
+    negative nonzero ones ones_like power prod rint roll round searchsorted sign sin sinh sort
     sqrt square std subtract sum tan tanh trunc unique var where zeros zeros_like"""
 )
 KNOWN_FUNCTIONS = frozenset(
@@ -129,7 +130,8 @@ def _holds(place: Any, value: Any) -> bool:
     """Tell whether converting a value to the type of its place keeps it as it is."""
     pairs = zip(numbers_in(place), numbers_in(value), strict=False)
     return all(
-        wide in _NUMBERS and _NUMBERS.index(wide) >= _NUMBERS.index(given) for wide, given in pairs
+        given in (wide, types.boolean) or (given, wide) == (types.int64, types.float64)
+        for wide, given in pairs
     )
 
 
@@ -186,8 +188,8 @@ class Subset:
             for number in numbers_in(self._types.get(variable.name, types.none)):
                 if number not in _NUMBERS:
                     self._refuse(
-                        f"it has a number of type {number}; keep whole numbers below 2**63, and "
-                        "give arrays the dtype int, float or bool"
+                        f"numba makes a number here a {number}; keep whole numbers below 2**63, "
+                        "write int(a < b), and give arrays the dtype int, float or bool"
                     )
         if isinstance(statement, ir.Assign):
             if isinstance(statement.value, ir.Expr):
@@ -236,7 +238,7 @@ class Subset:
     def _check_conversion(self, place: Any, value: Any) -> None:
         if not _holds(place, value):
             self._refuse(
-                f"a {bare(value)} would be cut to {bare(place)}; start a list or a dictionary "
+                f"its {bare(value)} would be cut to {bare(place)}; start a list or a dictionary "
                 "with the kind of number that it will hold, as [0.0] * n"
             )
         if _is_bool(value) and not _is_bool(place):
@@ -266,8 +268,9 @@ class Subset:
             self._refuse_unknown(f"an item of a {_kind_of(container)}")
         elif types.float64 in numbers_in(index):
             self._refuse("an index is a float; write int(x)")
-        elif isinstance(container, types.Array) and _kind_of(index) != "array":
-            if types.boolean in numbers_in(index):
+        elif _kind_of(container) == "array" and _kind_of(index) != "array":
+            is_flag = types.boolean in numbers_in(index)
+            if is_flag:
                 self._refuse_unknown("True or False as the index of an array; write int(x)")
 
     def _check_member(self, owner: Any, name: str) -> None:

@@ -118,7 +118,7 @@ class _Machine:
         self._sent = np.zeros(count, np.uint32)
         self._ask = _ASK(lambda _, question, i: self._job.answers[question][i])
         self._draw = _DRAW(lambda _: setattr(self._view, "uniform", _UNIFORMS.ctypes.data))
-        self._view = _View(
+        self._view: _View = _View(
             count=count,
             ask=ctypes.cast(self._ask, ctypes.c_void_p).value,
             uniform=_UNIFORMS.ctypes.data,

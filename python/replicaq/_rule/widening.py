@@ -77,8 +77,10 @@ class Widened:
         elif isinstance(callee, types.BoundFunction):
             if isinstance(callee.this, (types.List, types.DictType)):
                 self._join([call.func, target], call.list_vars())
-        elif getattr(callee, "typing_key", float).__module__ == "builtins":
-            if getattr(callee, "typing_key", float) is not float:
+        else:
+            function = getattr(callee, "typing_key", None)
+            # Of the builtins, only `float` makes a float of a whole number. So do math and numpy.
+            if function is not float and getattr(function, "__module__", None) == "builtins":
                 self._join([target], call.args)
 
     def _join(self, targets: list[Any], sources: list[Any]) -> None:
