@@ -85,7 +85,7 @@ WAYS = {
     "namespace": ("box.of()", "box = types.SimpleNamespace(of=project.config.limit)"),
     "function's attribute": ("of.at()", "def of(): pass\nof.at = project.config.limit"),
     "special method": (
-        "a[0]",
+        "-a",
         "class A:\n def __neg__(s): return project.config.K\na = A()",
     ),
     "constructor": ("A().k", "class A:\n def __init__(s): s.k = project.config.K"),

@@ -295,10 +295,14 @@ class Behaviour:
 
     def _read_later(self, namespace: dict[str, Any], names: set[str]) -> None:
         for name, value in self._read(namespace, names).items():
+            if self._for_store and isinstance(value, types.ModuleType) and is_library(value):
+                self._meet(value)  # It never changes, so it need not change a key.
+                continue
             followed = _FOREIGN not in self._within or isinstance(value, _CONSTANTS)
             if followed and self._is_new(namespace.get("__name__"), name, value):
                 with self._inside(*self._unless_read(name, value)):
-                    self._later(f"{namespace.get('__name__')}.{name}", value)
+                    # Without the module's name, as that of a script differs in its workers.
+                    self._later(name, value)
 
     def _unless_read(self, name: str, value: Any) -> list[str]:
         """Return the mark of a library's function that a module holds under a common word."""

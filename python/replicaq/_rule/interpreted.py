@@ -34,6 +34,8 @@ class Numbers(np.ndarray):  # type: ignore[type-arg]
     """
 
     def __getitem__(self, index: Any) -> Any:
+        if type(index) is int and self.ndim == 1:  # This is quicker, for the usual case.
+            return self.item(index)
         item = super().__getitem__(index)
         return item.item() if isinstance(item, np.generic) else item
 
