@@ -49,7 +49,7 @@ RISKY = {
     "truth": "(flag is True);({real} in xs);({real} in range(3));(xs == ({whole}, 1, 2))",
 }
 RISKY_SHARE = 0.04
-STARTS = ["0.0", "0.0", "0.0", "0.5", "job.size", "0", "False"]
+STARTS = ["0.0", "0.0", "0.0", "0.5", "job.size", "0", "1", "False"]
 STATEMENTS = [
     "n = {whole} % 1000",
     "n += {truth}",
@@ -59,6 +59,10 @@ STATEMENTS = [
     "xs[{i}] = {any}",
     "xs[{i}] += {any}",
     "xs.append({any})",
+    "xs = xs + [{any}]",
+    "xs = [{any} for k in range(job.count)]",
+    "xs.insert({i}, {any})",
+    "ys = xs\nys[{i}] = {any}",
     "job.memory[0] = {any} % 5",
     "job.memory[1] += {truth}",
     "n, x = {whole} % 7, {real}",

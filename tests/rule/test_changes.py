@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import replicaq as rq
+from replicaq._model.behaviour import Behaviour
 from replicaq._sweep.fingerprint import Hasher
 
 pytestmark = pytest.mark.filterwarnings("ignore::replicaq.NotStationaryWarning")
@@ -201,3 +202,16 @@ def test_a_dask_worker_that_holds_an_old_rule(project, tmp_path):
     where = {"host": "127.0.0.1", "dashboard_address": None}
     with Client(n_workers=1, threads_per_worker=1, processes=True, **where) as client:
         assert_workers_follow_an_edit(project, client, tmp_path / "store")
+
+
+def test_a_plain_rule_has_the_store_key_of_earlier_releases():
+    rule = admitting("K", K=3)
+    code = rule.__code__
+    outline = [repr(code.co_code), list(map(repr, code.co_consts)), list(map(repr, code.co_names))]
+    assert Behaviour(rule, for_store=True).store_key == [
+        outline,
+        "None",
+        "None",
+        [],
+        [["'K'", "3"]],
+    ]

@@ -79,6 +79,7 @@ def slow(*case):
     [
         ("w = [0] * 2; w[1] = job.size; return int(w[1] * 9) % 12", "as [0.0] * n"),
         ("w = [False] * 2; w[1] += 3; return int(w[1])", "would be cut"),
+        ("w = [1] * 2; w.append(job.size); return int(w[0] + w[2]) % 12", "change its kind"),
         ("w = [0, 1]; return int(job.size in w)", "would be cut"),
         ("return ((int(job.random() * 2) * 0x9E3779B97F4A7C15) >> 32) % 12", "uint64"),
         ("return ~(job.size > 1) % 12", "~ of True"),

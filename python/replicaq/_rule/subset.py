@@ -49,6 +49,7 @@ KNOWN_FUNCTIONS = frozenset(
 ) - {None}
 # What numba itself writes for np.array([... for ...]), and what `rewrites` adds.
 _INTERNAL = _words("length_of_iterator range_iter_len empty_inferred _require_value")
+_START_RIGHT = "start a list or a dictionary with the kind that it will hold, as [0.0] * n"
 _KEYWORDS = _words("axis dtype kind reverse side")
 _MEMBERS = {
     "array": _words(
@@ -96,8 +97,8 @@ _OPERATORS = {
     ("range", "number"): {"contains"},
     ("text", "text"): {"add", "eq", "ne"},
 }
-_PLAIN_EXPRESSIONS = _words("build_tuple cast iternext null pair_first pair_second undef")
-_PLAIN_STATEMENTS = (ir.Branch, ir.Del, ir.DynamicRaise, ir.Jump, ir.Return, ir.StaticRaise)
+_PLAIN_EXPRESSIONS = _words("iternext null pair_first pair_second undef")
+_PLAIN_STATEMENTS = (ir.Branch, ir.Del, ir.DynamicRaise, ir.Jump, ir.StaticRaise)
 
 
 def bare(kind: Any) -> Any:
@@ -135,6 +136,16 @@ def _holds(place: Any, value: Any) -> bool:
     )
 
 
+def _shared_items(kind: Any) -> list[Any]:
+    """Return the types of the items of each list, set or dictionary within a type."""
+    kind = bare(kind)
+    if isinstance(kind, types.BaseTuple):
+        return [items for part in kind.types for items in _shared_items(part)]
+    if isinstance(kind, (types.List, types.Set, types.DictType)):
+        return [list(numbers_in(kind))]
+    return []
+
+
 def _is_bool(kind: Any) -> bool:
     return list(numbers_in(kind)) == [types.boolean]
 
@@ -165,7 +176,7 @@ class Subset:
     def check(self, state: Any) -> None:
         """Check one function, whose types numba has just inferred."""
         self._function, self._types = state.func_ir, state.typemap
-        self._signatures = state.calltypes
+        self._signatures, self._returned = state.calltypes, state.return_type
         for block in state.func_ir.blocks.values():
             for statement in block.body:
                 self._loc = statement.loc
@@ -192,8 +203,15 @@ class Subset:
                         "write int(a < b), and give arrays the dtype int, float or bool"
                     )
         if isinstance(statement, ir.Assign):
+            target = self._type(statement.target)
             if isinstance(statement.value, ir.Expr):
-                self._check_expression(statement.value, self._type(statement.target))
+                self._check_expression(statement.value, target)
+                if (signature := self._signatures.get(statement.value)) is not None:
+                    self._check_shared(target, signature.return_type)
+            elif isinstance(statement.value, ir.Var):
+                self._check_conversion(target, self._type(statement.value))
+            elif isinstance(statement.value, ir.Arg):
+                self._check_shared(target, self._types[f"arg.{statement.value.name}"])
             elif isinstance(statement.value, ir.Yield):
                 self._refuse("it has a generator; use a list, or a loop")
         elif isinstance(statement, (ir.SetItem, ir.StaticSetItem, ir.DelItem)):
@@ -202,6 +220,8 @@ class Subset:
                 self._check_item(self._type(statement.target), self._type(statement.value))
         elif isinstance(statement, ir.Print):
             self.prints = True
+        elif isinstance(statement, ir.Return):
+            self._check_conversion(self._returned, self._type(statement.value))
         elif not isinstance(statement, (*_PLAIN_STATEMENTS, getattr(ir, "PopBlock", ir.Jump))):
             self._refuse_unknown("this statement")
 
@@ -221,6 +241,10 @@ class Subset:
                 joined = [each for each in expr.incoming_values if isinstance(each, ir.Var)]
                 for each in joined:
                     self._check_conversion(result, self._type(each))
+            case "cast":
+                self._check_conversion(result, self._type(expr.value))
+            case "build_tuple":
+                self._check_shared(result, types.Tuple([self._type(x) for x in expr.items]))
             case "build_list" | "build_set":
                 if _kind_of(result) not in ("list", "set"):
                     self._refuse_unknown("a list of different kinds of item")
@@ -235,12 +259,16 @@ class Subset:
             case name if name not in _PLAIN_EXPRESSIONS:
                 self._refuse_unknown("this expression")
 
+    def _check_shared(self, place: Any, value: Any) -> None:
+        """Refuse a list that would get another type, for numba would misread its bytes."""
+        pairs = zip(_shared_items(place), _shared_items(value), strict=False)
+        if any(wanted != given for wanted, given in pairs):
+            self._refuse(f"a list would change its kind of number; {_START_RIGHT}")
+
     def _check_conversion(self, place: Any, value: Any) -> None:
+        self._check_shared(place, value)
         if not _holds(place, value):
-            self._refuse(
-                f"its {bare(value)} would be cut to {bare(place)}; start a list or a dictionary "
-                "with the kind of number that it will hold, as [0.0] * n"
-            )
+            self._refuse(f"its {bare(value)} would be cut to {bare(place)}; {_START_RIGHT}")
         if _is_bool(value) and not _is_bool(place):
             self._adds_bools = self._adds_bools or self._loc
 
@@ -295,11 +323,10 @@ class Subset:
         if may_be_none and name in ("eq", "ne", "contains", "not_"):
             self._refuse_unknown("comparing what may be None; test `is None` instead")
         self._check_arguments(self._signatures[expr], given)
-        if name == "contains":
-            container = bare(given[0])
-            self._check_item(getattr(container, "keyvalue_type", [container])[0], given[1])
-            if isinstance(container, types.DictType):
-                self._check_conversion(container.key_type, given[1])
+        if name == "contains" and kinds[0] == "dict":
+            self._check_conversion(bare(given[0]).key_type, given[1])
+        elif name == "contains":
+            self._check_item(given[0], given[1])
         elif name == "invert" and bare(given[0]) == types.boolean:
             self._refuse_unknown("~ of True or False; write `not`")
         elif name in _ARITHMETIC:
@@ -310,6 +337,7 @@ class Subset:
     def _check_arguments(self, signature: Any, given: list[Any]) -> None:
         """Refuse an argument that numba would cut to fit the function that it has chosen."""
         for place, value in zip(signature.args, given, strict=False):
+            self._check_shared(place, value)
             if not _holds(place, value):
                 self._check_conversion(place, value)
 
@@ -351,6 +379,7 @@ class Subset:
         if isinstance(callee, types.Dispatcher):
             if callee.dispatcher not in self.helpers.values():
                 self._refuse_unknown(f"the compiled function {callee.dispatcher.__name__}")
+            self._check_arguments(self._signatures[expr], [self._type(x) for x in expr.args])
             return
         if isinstance(callee, (types.NamedTupleClass, types.ExceptionClass)):
             return
