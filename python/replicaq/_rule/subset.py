@@ -206,8 +206,8 @@ class Subset:
             target = self._type(statement.target)
             if isinstance(statement.value, ir.Expr):
                 self._check_expression(statement.value, target)
-                if (signature := self._signatures.get(statement.value)) is not None:
-                    self._check_shared(target, signature.return_type)
+                if (given := self._given_by(statement.value)) is not None:
+                    self._check_shared(target, given)
             elif isinstance(statement.value, ir.Var):
                 self._check_conversion(target, self._type(statement.value))
             elif isinstance(statement.value, ir.Arg):
@@ -224,6 +224,23 @@ class Subset:
             self._check_conversion(self._returned, self._type(statement.value))
         elif not isinstance(statement, (*_PLAIN_STATEMENTS, getattr(ir, "PopBlock", ir.Jump))):
             self._refuse_unknown("this statement")
+
+    def _given_by(self, expr: Any) -> Any:
+        """Return the type that a call, an operator or an item has before it is assigned."""
+        if expr.op in ("static_getitem", "getattr", "pair_first", "exhaust_iter"):
+            whole = bare(self._type(expr.value))
+            if expr.op == "pair_first":
+                return whole.first_type
+            if isinstance(whole, types.BaseTuple):
+                if expr.op == "static_getitem":
+                    part = whole.types[expr.index]
+                    return types.Tuple(part) if isinstance(expr.index, slice) else part
+                if expr.op == "exhaust_iter":
+                    return whole
+                if expr.attr in getattr(whole, "fields", ()):
+                    return whole.types[whole.fields.index(expr.attr)]
+        signature = self._signatures.get(expr)
+        return None if signature is None else signature.return_type
 
     def _check_expression(self, expr: Any, result: Any) -> None:
         match expr.op:
