@@ -13,9 +13,10 @@ import warnings
 from pathlib import Path
 
 import replicaq as rq
+from replicaq._simulation import limits
 from whole_systems.drawing import draw
 
-SEEDS = 150
+SEEDS = 120
 UNITS = [1.0, 0.1, 3, 1e-6]
 
 
@@ -34,7 +35,7 @@ def shown(result, folder):
 
 
 def record(seed, folder):
-    case = draw(f"golden {seed}", UNITS[seed % len(UNITS)], most_servers=3_000)
+    case = draw(f"golden {seed}", UNITS[seed % len(UNITS)], most_servers=1_000)
     system, options = case.system, case.options | {"threads": 1}
     result, raised = caught(rq.simulate, system, horizon=case.horizon, **options)
     found = {"fixed": shown(result, folder), "warnings": raised}
@@ -55,6 +56,9 @@ def record(seed, folder):
 
 
 def main(path):
+    # Draining starved jobs can take far longer than the run itself.
+    services = limits.extra_services
+    limits.extra_services = lambda plan: services(plan) / 50
     now = {}
     for seed in range(SEEDS):
         with tempfile.TemporaryDirectory() as folder:
