@@ -13,10 +13,10 @@ from collections.abc import Iterator
 from .. import _core
 from .._errors import warn
 from .._model import work
+from .._model.arrivals import POISSON, without_rate_limit
 from .._model.system import System
 from .._simulation import limits
 from .._simulation.runner import Runner
-from .._simulation.spec import gaps_at
 from .runs import Budget, Exhausted, LikeServers, Throughput, endless_plan
 
 _HIGHEST_LOAD = 1e9
@@ -44,8 +44,8 @@ class _Unbounded(Exception):
 
 def _start(system: System, seed: int, stream: int) -> _core.Run:
     """Built for load 1, which sizes its calendar; only the gaps change from then on."""
-    changes = {"arrivals": "poisson"} if system.arrivals == "slotted" else {}
-    built = system.replace(arrival_rate=work.rate_per_load(system), **changes)
+    arrivals = without_rate_limit(system.arrivals)
+    built = system.replace(arrival_rate=work.rate_per_load(system), arrivals=arrivals)
     return Runner(endless_plan(built, seed)).start(stream)
 
 
@@ -113,10 +113,10 @@ class _Held:
         self._target = max(self._target, self._backlog)
 
     def _change_rate(self, rate: float) -> None:
-        arrivals = self._system.arrivals
-        if arrivals == "slotted" and rate > 1:
-            arrivals = "poisson"
-        self._run.set_gaps(gaps_at(arrivals, rate), arrivals == "slotted")
+        process = self._system._arrival_process
+        if rate > process.highest_rate:
+            process = POISSON
+        self._run.set_gaps(*process.interarrivals(rate))
 
     def _at_rate(self, rate: float, jobs: int) -> tuple[float, float]:
         """The growth of the backlog, in excess jobs, and the time that it took."""
@@ -166,7 +166,7 @@ def _filling_load(system: System, seed: int, depth: int, budget: Budget) -> floa
     jobs = int(min(8 * depth, _room(system) / 2, budget.limit / 8))
     for load in (_FILLING_LOAD, _SLOW_FILLING_LOAD):
         run = _start(system, seed, 0)
-        run.set_gaps(gaps_at("poisson", load * work.rate_per_load(system)), False)
+        run.set_gaps(*POISSON.interarrivals(load * work.rate_per_load(system)))
         early, late = (budget.advance(run, part).sum() for part in (jobs // 4, jobs))
         # Five times as much if it grows steadily, and beyond what the servers work on.
         if late > 3 * early and late > 4 * system.servers * _service_time(system):

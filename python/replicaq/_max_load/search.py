@@ -11,7 +11,7 @@ from .._errors import UnsupportedModel, warn
 from .._figures.estimates import Estimate, Interval
 from .._model import work
 from .._model.law import Law
-from .._model.needs import CANCELLING, HEDGING, LAYOUT, Support
+from .._model.needs import CANCELLING, HEDGING, LAYOUT, Support, feature
 from .._model.system import System, check_system
 from .._progress import Progress
 from .._simulation import limits
@@ -162,6 +162,8 @@ def _of_infinite_variance(system: System) -> list[str]:
 
 
 def _method(system: System) -> str:
+    if not _DRIFT.covers([*map(feature, system._arrival_process._features())]):
+        raise _not_covered(system._shown("arrivals"))
     if work.bounded_by(system):
         return "shedding"
     if work.cancels_late(system):
@@ -175,5 +177,9 @@ def _method(system: System) -> str:
     if saturated.covers(system):
         return "saturated"
     if what := _DRIFT.lacks(system._needs):
-        raise UnsupportedModel(f"max_load does not cover {what}; sweep the load instead")
+        raise _not_covered(what)
     return "drift"
+
+
+def _not_covered(what: str) -> UnsupportedModel:
+    return UnsupportedModel(f"max_load does not cover {what}; sweep the load instead")

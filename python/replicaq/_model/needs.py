@@ -34,7 +34,7 @@ class Support:
         rules: Each `Routing`. None, for what only runs the engines, leaves it to the C++.
         disciplines: Their words, and "priority".
         features: Arguments of `System` and fields of `Dispatch` by name. An option of the policy
-            that is a word comes with it, as in "cancel=start".
+            that is a word comes with it, as in "cancel=start", and so does an arrival process.
     """
 
     rules: Collection[str] | None = ()
@@ -72,8 +72,10 @@ class Support:
 WORK_CONSERVING = Support(
     disciplines=("fcfs", "lcfs", "ros", "ps", "las", "plcfs", "srpt", "lrf", "mrf", "priority")
 )
+# Jobs come one at a time and at a constant rate, with independent interarrival times.
+STEADY_ARRIVALS = Support(features=("arrivals=slotted", "arrivals=renewal"))
 # When jobs come, where they may go, and how fast they are served there.
-LAYOUT = Support(features=("arrivals", "speeds", "job_types"))
+LAYOUT = STEADY_ARRIVALS | Support(features=("speeds", "job_types"))
 # When a job is done, and what then becomes of its other replicas.
 CANCELLING = Support(
     features=("needed", "cancel=start", "cancel=never", "cancel_delay", "cancel_cost")

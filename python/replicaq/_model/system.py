@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Floats, Integers, shown
 from .arguments import argument, declared
+from .arrivals import ArrivalProcess, checked_arrivals, process_of
 from .composite import as_law
 from .continuous import Exponential
 from .job_types import JobType as JobType
@@ -196,7 +197,7 @@ class System(Value):
         for name, declaration in declared(type(self)).items():
             if declaration.feature and name not in unused:
                 # A value with options of its own names them, and none if it changes nothing.
-                value = getattr(self, name)
+                value = self._arrival_process if name == "arrivals" else getattr(self, name)
                 names = value._features() if hasattr(value, "_features") else [name]
                 needs |= dict.fromkeys(map(feature, names), self._shown(name))
         return needs
@@ -214,6 +215,10 @@ class System(Value):
         """The arguments that list servers, and so may tell them apart."""
         given = self._arguments().items()
         return [name for name, value in given if isinstance(value, (tuple, np.ndarray))]
+
+    @property
+    def _arrival_process(self) -> ArrivalProcess:
+        return process_of(self.arrivals)
 
     @property
     def _has_type_speeds(self) -> bool:
@@ -342,22 +347,8 @@ class System(Value):
                 f"load={self.load:g} needs sizes with a finite mean above 0, but {sizes} has "
                 f"mean {self._mean_size:g}; give arrival_rate instead, or another distribution"
             )
-        if not isinstance(self.arrivals, str):
-            gaps = as_law("arrivals", self.arrivals)
-            if not _checks.SMALLEST <= gaps.mean < math.inf:
-                raise ValueError(
-                    f"arrivals={literal(gaps, brief=True)} has mean gap {gaps.mean:g}, which "
-                    "cannot be scaled to a rate; give a distribution with a finite mean above 0"
-                )
-            self._set(arrivals=gaps)
-            return
-        self._set(arrivals=_checks.choice("arrivals", self.arrivals, ("poisson", "slotted")))
-        rate = self._rate or 0.0
-        if self.arrivals == "slotted" and rate > 1 + 1e-12:
-            raise ValueError(
-                f"arrivals='slotted' brings at most one job in a unit of time, but the total "
-                f"arrival_rate is {rate:g}; lower it or the load, or give larger sizes"
-            )
+        self._set(arrivals=checked_arrivals(self.arrivals))
+        self._arrival_process.check_rate(self._rate or 0.0)
 
 
 ARGUMENTS = declared(System)

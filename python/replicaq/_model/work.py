@@ -12,7 +12,16 @@ import numpy as np
 from . import routing
 from .code import uses
 from .durations import mean_of
-from .needs import CANCELLING, HEDGING, LAYOUT, WORK_CONSERVING, WORKERS, Support, feature
+from .needs import (
+    CANCELLING,
+    HEDGING,
+    LAYOUT,
+    STEADY_ARRIVALS,
+    WORK_CONSERVING,
+    WORKERS,
+    Support,
+    feature,
+)
 from .system import Slowdown, System
 
 TIMEOUTS = Support(features=["timeout", "timeout.cancel=False", "retries"])
@@ -33,11 +42,12 @@ _IMPATIENT = (
 # Each try sends replicas by a rule that favours no server.
 _COUNTABLE = (
     SERVERS
+    | STEADY_ARRIVALS
     | CANCELLING
     | TIMEOUTS
     | Support(
         [*routing.BALANCING, routing.ALL],
-        features=["arrivals", "speeds", "hedge_delay", "hedge_quantile", "balancer", "stagger"],
+        features=["speeds", "hedge_delay", "hedge_quantile", "balancer", "stagger"],
     )
 )
 # No job is given up while its replicas are still to be served.

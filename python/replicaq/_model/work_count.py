@@ -12,7 +12,7 @@ from .._checks import Floats, Integers
 from . import bottleneck, routing
 from .continuous import Exponential
 from .law import Law
-from .needs import HEDGING, LAYOUT, WORKERS, Support
+from .needs import HEDGING, LAYOUT, STEADY_ARRIVALS, WORKERS, Support
 from .system import Slowdown, System
 from .work import (
     LEVELLING,
@@ -34,12 +34,16 @@ _ONE_DISPATCH = (
     | Support([*routing.BALANCING, routing.ALL], features=["needed", "cancel=never"])
 )
 # A job does not stay at a server with a backlog if another of its candidates has none.
-_AVOIDING = SERVERS | Support(
-    [*routing.BALANCING, routing.ALL],
-    features=[
-        *("arrivals", "speeds", "needed", "cancel=start"),
-        *("hedge_delay", "hedge_quantile", "balancer", "stagger"),
-    ],
+_AVOIDING = (
+    SERVERS
+    | STEADY_ARRIVALS
+    | Support(
+        [*routing.BALANCING, routing.ALL],
+        features=[
+            *("speeds", "needed", "cancel=start"),
+            *("hedge_delay", "hedge_quantile", "balancer", "stagger"),
+        ],
+    )
 )
 # Nothing looks at a size before it is served, so exponential replicas end at a known rate.
 _UNAWARE_OF_SIZES = (
@@ -177,7 +181,7 @@ class WorkCount:
     def is_too_high(self, loads: Floats | float) -> Floats | bool:
         """Whether queues grow at these loads. At exactly 1 they do if arrivals are random."""
         system = self._system
-        regular = system.arrivals != "poisson" or not self._drawn
+        regular = not system._arrival_process.is_poisson or not self._drawn
         regular |= self._dispatch.routing.in_turn and system.service.scv == 0
         return loads > 1 + _ROUNDING if regular else loads >= 1 - _ROUNDING
 
@@ -198,7 +202,7 @@ class WorkCount:
             return False
         if racing_sizes(system, self._identical) > 1:
             return False
-        return self._unpaused_load > 1 or system.arrivals == "poisson"
+        return self._unpaused_load > 1 or system._arrival_process.is_poisson
 
     @functools.cached_property
     def queues(self) -> Queues | None:

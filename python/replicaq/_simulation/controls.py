@@ -10,15 +10,14 @@ from .._checks import Floats
 from .._model import routing
 from .._model.continuous import Exponential
 from .._model.law import Law, Sampler
-from .._model.needs import WORK_CONSERVING, Support
+from .._model.needs import STEADY_ARRIVALS, WORK_CONSERVING, Support
 from .._statistics.columns import ARRIVALS, DURATION, SERVED, USEFUL, WASTED
 from .plan import Plan
 
 _MOST_POSITIONS = 8
 _JOBS_PER_SQUARED_SKEW = 300
-_ALIKE_SERVERS = Support(
+_ALIKE_SERVERS = STEADY_ARRIVALS | Support(
     features=[
-        "arrivals",
         "refresh",
         "workers",
         *(f"workers under {each}" for each in ("lcfs", "ros", "ps")),
@@ -72,15 +71,19 @@ def _work_is_known(plan: Plan) -> bool:
     return memoryless or _SERVED_AS_DRAWN.covers(system._needs)
 
 
+def _arrivals_are_normal(plan: Plan, jobs: float) -> bool:
+    """Tell whether the number of arrivals is random, and about normal after so many jobs."""
+    process = plan.system._arrival_process
+    if process.distribution is None:
+        return process.is_memoryless(plan.rate)
+    return jobs >= _jobs_needed(process.distribution, 1)
+
+
 def usable(plan: Plan, jobs: float) -> list[str]:
     """The controls for a run that has measured so many jobs."""
     system = plan.system
     names = []
-    if system.arrivals == "poisson" or (
-        plan.rate < 1
-        if isinstance(system.arrivals, str)
-        else jobs >= _jobs_needed(system.arrivals, 1)
-    ):
+    if _arrivals_are_normal(plan, jobs):
         names.append("arrivals")
     summed = summed_sizes(plan) > 0
     if jobs >= _jobs_needed(system.service, 1):

@@ -102,12 +102,10 @@ def _is_round(values: ArrayLike) -> bool:
 
 
 def _fixed_gaps(traffic: Traffic) -> Floats:
-    arrivals = traffic.system.arrivals
-    if traffic.trace is not None or arrivals == "poisson":
+    if traffic.trace is not None:
         return _NOTHING
-    if isinstance(arrivals, Law):
-        return _distinct(atoms(arrivals._sampler().times(1 / (traffic.rate * arrivals.mean))))
-    return np.ones(1)
+    sampler, slotted = traffic.system._arrival_process.interarrivals(traffic.rate)
+    return np.ones(1) if slotted else _distinct(atoms(sampler))
 
 
 def _fixed_services(traffic: Traffic) -> Floats:

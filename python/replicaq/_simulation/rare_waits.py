@@ -62,7 +62,7 @@ def unseen_wait(plan: Plan, total: list[float]) -> float:
     """What busy periods that the run did not meet could add to its mean waiting time."""
     system = plan.system
     no_room = system.capacity is not None and np.all(system.capacity == system.workers)
-    random = plan.trace is None and (system.arrivals == "poisson" or system.service.scv > 0)
+    random = plan.trace is None and (system._arrival_process.is_poisson or system.service.scv > 0)
     if no_room or not random or set(system._disciplines) <= _NEVER_WAITING or not total[SERVED]:
         return 0.0
     # All the workers that a job may use serve a busy period together, as one M/M/1 queue does.

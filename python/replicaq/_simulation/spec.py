@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
 from .. import _core
+from .._model.arrivals import POISSON
 from .._model.durations import mean_of, sampler_of
-from .._model.law import Law, Sampler
+from .._model.law import Sampler
 from .._model.system import Priority, Slowdown, System
 from .._model.timeout import Timeout
 from .._rule.prepare import Units, prepare
@@ -45,23 +45,15 @@ def _or_nothing(array: Any) -> Any:
     return _NOTHING if array is None else array
 
 
-def gaps_at(arrivals: str | Law, rate: float) -> Sampler:
-    """The times between arrivals at that rate."""
-    if arrivals == "poisson":
-        return Sampler("exponential", scale=1 / rate)
-    if not isinstance(arrivals, str):
-        return arrivals._sampler().times(1 / (rate * arrivals.mean))
-    # The whole part of an exponential is geometric.
-    return Sampler("exponential", scale=-1 / math.log1p(-rate) if rate < 1 else 0.0)
-
-
 def _jobs(plan: Plan) -> dict[str, Any]:
     system, trace = plan.system, plan.trace
     spec = {
         "dispatch": system.policy._dispatch(),
         "candidates": plan.candidates,
-        "gaps": gaps_at(system.arrivals if trace is None else "poisson", plan.rate),
-        "slotted": system.arrivals == "slotted",
+        "gaps": (system._arrival_process if trace is None else POISSON)
+        .interarrivals(plan.rate)
+        .sampler,
+        "slotted": system._arrival_process.is_slotted,
         "slot": 1.0,
         "replicas": plan.replicas,
         "rate": plan.rate,

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._figures.diagnosis import Cause, Finding
 from .._model import bottleneck, work
+from .._model.arrivals import POISSON, without_rate_limit
 from .._model.discrete import Empirical
 from .._model.policies import Custom, Random
 from .._model.system import Priority, System
@@ -23,7 +24,6 @@ from .plan import Plan
 from .reading import Reading
 from .request import make_plan
 from .runner import Runner
-from .spec import gaps_at
 
 _FEWEST_SERVERS, _MOST_SERVERS = 10, 100
 # The copy gets this share of the run's jobs. Its tries fail and are repeated, so each costs more.
@@ -121,7 +121,7 @@ def _small_copy(plan: Plan, servers: int) -> System:
     if any(isinstance(each, Priority) for each in system._disciplines):
         changes["discipline"] = ["fcfs"] * count
     rate *= capacities[kept].sum() / capacities[among].sum()
-    arrivals = "poisson" if system.arrivals == "slotted" else system.arrivals
+    arrivals = without_rate_limit(system.arrivals)
     return system.replace(
         servers=count, arrival_rate=rate, arrivals=arrivals, job_types=None, **changes
     )
@@ -134,9 +134,9 @@ def _flooded(system: System, original: Plan) -> np.ndarray:
     plan = make_plan(system, horizon=end, warmup=0, seed=original.seed, lean=True)
     runner = Runner(plan)
     run = runner.start(0)
-    run.set_gaps(gaps_at("poisson", plan.rate * max(_FLOOD_LOAD / plan.load, 2)), False)
+    run.set_gaps(*POISSON.interarrivals(plan.rate * max(_FLOOD_LOAD / plan.load, 2)))
     runner.advance(run, flood)
-    run.set_gaps(gaps_at(system.arrivals, plan.rate), system.arrivals == "slotted")
+    run.set_gaps(*system._arrival_process.interarrivals(plan.rate))
     runner.advance(run, end)
     batches = runner.finish(run).batches.reshape(-1, COLUMNS)
     return batches[np.cumsum(batches[:, DURATION]) > 2 / 3 * batches[:, DURATION].sum()].sum(axis=0)

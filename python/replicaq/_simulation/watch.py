@@ -13,7 +13,6 @@ import numpy as np
 
 from .._checks import Floats, Integers
 from .._model import bottleneck, work
-from .._model.law import Law
 from .._model.system import Slowdown
 from . import run_length, time_scales
 from .plan import Plan
@@ -36,7 +35,7 @@ _CHANCE_OF_LARGER_JOB = 0.01
 def spreads(plan: Plan, services: Floats, elapsed: float) -> Floats:
     """The spread at servers that take so long for a mean size, after so much time."""
     system = plan.system
-    gaps = system.arrivals.scv if isinstance(system.arrivals, Law) else 1.0
+    gaps = system._arrival_process.highest_scv
     sizes = system.service.scv if plan.trace is None else plan.trace_scv
     if isinstance(system.replicas, Slowdown):
         sizes = (1 + sizes) * (1 + system.replicas.law.scv) - 1

@@ -10,7 +10,15 @@ from typing import Literal, NamedTuple
 
 from .._model import routing
 from .._model.law import Law
-from .._model.needs import CANCELLING, LAYOUT, WORK_CONSERVING, Need, Support, feature
+from .._model.needs import (
+    CANCELLING,
+    LAYOUT,
+    STEADY_ARRIVALS,
+    WORK_CONSERVING,
+    Need,
+    Support,
+    feature,
+)
 from .._model.system import System
 from ._model import MOST_CANDIDATES, check_sizes, common_speed, kinds_of, sizes_of, unsupported
 from ._sizes import is_exponential
@@ -22,7 +30,7 @@ _FCFS = Support(disciplines=["fcfs"])
 _HEDGING = Support(features=["hedge_delay", "hedge_quantile"])
 
 # Like servers that share single replicas are stable up to load 1.
-FULL_LOAD = Support(routing.BALANCING, ["fcfs"], ["arrivals"])
+FULL_LOAD = Support(routing.BALANCING, ["fcfs"]) | STEADY_ARRIVALS
 # With one candidate, all of these come to random dispatch.
 ONE_CANDIDATE = (
     _BUILT_IN | _ANY_ORDER | CANCELLING | Support(features=["other_patience", "hedge_delay"])
@@ -43,15 +51,17 @@ _SENDS_ONCE = (
 
 
 def is_poisson(system: System) -> bool:
-    arrivals = system.arrivals
-    return arrivals == "poisson" if isinstance(arrivals, str) else is_exponential(arrivals)
+    process = system._arrival_process
+    if process.distribution is None:
+        return process.is_poisson
+    return is_exponential(process.distribution)
 
 
 def needs_of(system: System) -> dict[Need, str]:
     """The system's needs, but for those that only spell out a default or a unit of time."""
     needs = dict(system._needs)
     if is_poisson(system):
-        needs.pop(feature("arrivals"), None)
+        needs.pop(feature("arrivals=renewal"), None)
     if common_speed(system) is not None:
         needs.pop(feature("speeds"), None)
     if system.policy.d == 2:

@@ -222,7 +222,7 @@ def _first_come(system: System, d: int, least: float) -> Iterator[tuple[str, Bou
     values, masses = sizes.atoms[0] * model.unit, sizes.atoms[1]
     discrete = len(model.factors) == 1 and masses.sum() > 1 - 1e-8
     whole = discrete and (values == np.round(values)).all() and common_speed(system) == 1
-    slotted = system.arrivals == "slotted" and whole
+    slotted = system._arrival_process.is_slotted and whole
     if not (poisson or slotted):
         return
 
