@@ -22,22 +22,9 @@ from . import controls, rare_waits, storms, time_scales
 from . import pool as laws
 from .plan import Plan
 from .pool import Pool
+from .ratios import RATIOS, terms
 from .watch import Watch
 
-_RATIOS = {
-    "response_time": (columns.RESPONSE, columns.SERVED),
-    "waiting_time": (columns.WAITING, columns.SERVED),
-    "workload": (columns.AREA, columns.DURATION),
-    "queue_length": (columns.PRESENCE, columns.DURATION),
-    "utilization": (columns.BUSY, columns.DURATION),
-    "throughput": (columns.SERVED, columns.DURATION),
-    "replicas_per_job": (columns.REPLICAS, columns.ARRIVALS),
-    "wasted_work": (columns.WASTED, columns.USEFUL),
-    "loss_probability": (columns.ARRIVALS, columns.ARRIVALS),
-}
-_NAMES = list(_RATIOS)
-_NUMERATORS, _DENOMINATORS = np.array(list(_RATIOS.values())).T
-_WASTE, _LOSS = -2, -1  # which _terms completes
 # In the order of the histograms.
 CONGESTION = ("response_time", "waiting_time", "workload", "queue_length")
 # Controls would fix these but for effects at the ends of the run, which batches do not show.
@@ -106,14 +93,6 @@ def _reweighted(histogram: Histogram, shares: Floats, corrected: Floats) -> Hist
     factors = (np.diff(np.concatenate([[0.0], corrected, [1.0]])) / np.diff(edges)).clip(0.5, 2)
     beyond = (np.cumsum(weight[::-1])[::-1] - weight / 2) / weight.sum()
     return Histogram(low, high, weight * factors[np.searchsorted(shares, beyond)])
-
-
-def _terms(sums: Floats) -> tuple[Floats, Floats]:
-    """The numerators and the denominators of _RATIOS; a server's are summed over all."""
-    numerators, denominators = sums[:, _NUMERATORS], sums[:, _DENOMINATORS]
-    denominators[:, _WASTE] += numerators[:, _WASTE]
-    numerators[:, _LOSS] -= sums[:, columns.SERVED]
-    return numerators, denominators
 
 
 def _allows_controls(course: Course, pool: Pool) -> bool:
@@ -218,12 +197,12 @@ class Reading:
     def _means(self) -> dict[str, Measure]:
         plan, series, cut, total = self.plan, self.pool.series, self.course.cut, self.total
         sums = series.total[cut:], series.replications(cut)
-        ratios, residuals = ratio_residuals(*sums, _terms, self.course.memory)
+        ratios, residuals = ratio_residuals(*sums, terms, self.course.memory)
         shifts, widths = np.zeros(len(ratios)), half_widths(residuals, ratios)
         corrected: dict[int, Residuals] = {}
         if self._controls is not None:
             names = {*CONGESTION, plan.targeted.metric}.difference(_UNCONTROLLED)
-            chosen = sorted(map(_NAMES.index, names))
+            chosen = sorted(map(list(RATIOS).index, names))
             fitted, rest = self._controls.fit(residuals.column(chosen))
             shifts[chosen] = rounded(fitted, ratios[chosen], 20)
             widths[chosen] = half_widths(rest, ratios[chosen])
@@ -240,10 +219,10 @@ class Reading:
             "throughput": (0.0, 1),
         }
         measures = {}
-        rows = zip(_NAMES, ratios.tolist(), shifts.tolist(), widths.tolist(), strict=True)
+        rows = zip(RATIOS, ratios.tolist(), shifts.tolist(), widths.tolist(), strict=True)
         for index, (name, mean, shift, half_width) in enumerate(rows):
             carry, count = integrals.get(name, (None, 1))
-            mean = mean if carry is None else (total[_RATIOS[name][0]] + carry) / duration
+            mean = mean if carry is None else (total[RATIOS[name].numerator] + carry) / duration
             interval = share if METRICS[name].unit == "share" else congestion
             estimate = interval((mean - shift) / count, half_width / count)
             # Only runs that are set against others read the residuals of a mean.
@@ -296,10 +275,10 @@ class Reading:
         return self._tails.setdefault(name, (tail, histogram, error))
 
     def _variance(self, name: str) -> float:
-        if name not in TAILED:
+        ratio, total = RATIOS[name], self.total
+        if ratio.squares is None:
             return _sampled_variance(self.histograms[CONGESTION.index(name)])
-        column = _RATIOS[name][0]  # which its squares follow
-        return variance(self.total[column + 1], self.total[columns.SERVED], self.total[column])
+        return variance(total[ratio.squares], total[ratio.denominator], total[ratio.numerator])
 
     def estimate(self, name: str) -> Estimate:
         """A metric, as a result holds it."""
@@ -309,7 +288,7 @@ class Reading:
         return Distribution(mean.mean, mean.ci, self._variance(name), *self._tail(name)[1:])
 
     def estimates(self) -> dict[str, Estimate]:
-        return {name: self.estimate(name) for name in _NAMES}
+        return {name: self.estimate(name) for name in RATIOS}
 
     def measure(self, target: Target) -> Measure:
         if target.level is None:
