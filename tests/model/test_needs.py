@@ -13,8 +13,12 @@ import pytest
 import replicaq as rq
 from replicaq import theory
 from replicaq._model import system as system_module
+from replicaq._model import work
 from replicaq._model.arguments import argument
+from replicaq._model.arrivals import ArrivalProcess
 from replicaq._model.policy import Dispatch, Policy
+from replicaq._model.value import Value
+from replicaq._model.work_count import WorkCount
 from replicaq._simulation import run_length
 from replicaq._simulation.request import make_plan
 
@@ -45,6 +49,11 @@ class MadeUpCancelling(rq.Redundancy):
 
 
 @value
+class MadeUpArrivals(ArrivalProcess, Value):
+    factor: float = 2
+
+
+@value
 class Coloured(rq.System):
     colour: str = argument("grey", "A made-up argument.")
 
@@ -61,6 +70,7 @@ NOVELTIES = [
     *({"policy": policy, "discipline": "made_up"} for policy in POLICIES),
     *({"policy": policy, "discipline": ["fcfs"] * 3 + ["made_up"]} for policy in POLICIES),
     *({"policy": policy, "colour": "made_up"} for policy in POLICIES),
+    *({"policy": policy, "arrivals": MadeUpArrivals()} for policy in POLICIES),
 ]
 ANSWERS = [
     *(
@@ -108,6 +118,31 @@ def test_cautions_assume_nothing(novel):
     # A race between two replicas tames this tail.
     assert not run_length.heavy_tail(plan(known, **tail))
     assert run_length.heavy_tail(plan(novel, **tail)) or novel.discipline == "ps"
+
+
+@pytest.mark.parametrize("options", [{"capacity": 3}, {"timeout": 2}, {"refresh": 1}], ids=str)
+def test_max_load_takes_no_short_cut_for_unknown_arrivals(options):
+    system = rq.System(servers=4, **options)
+    assert rq.max_load(system).arrivals == 0
+    with pytest.raises(rq.UnsupportedModel, match="arrivals=MadeUpArrivals"):
+        rq.max_load(system.replace(arrivals=MadeUpArrivals()))
+
+
+@pytest.mark.parametrize("policy", POLICIES[:3], ids=repr)
+@pytest.mark.parametrize("speeds", [None, [1, 1, 1, 2]], ids=str)
+def test_the_count_of_work_assumes_nothing_of_unknown_arrivals(policy, speeds):
+    def count(arrivals):
+        system = rq.System(servers=4, policy=policy, speeds=speeds, arrivals=arrivals)
+        return WorkCount(system, 0.1, identical=False, drawn=True), work.counted_limit(system)
+
+    for arrivals in ("poisson", "slotted", rq.Erlang(2)):
+        known, _ = count(arrivals)
+        assert known.is_stable
+        assert known.total_load > 0
+    unknown, limit = count(MadeUpArrivals())
+    assert (limit, unknown.queues) == (None, None)
+    assert (unknown.total_load, unknown.highest_load) == (0, math.inf)
+    assert not (unknown.is_stable or unknown.is_blind or unknown.avoids_backlogs)
 
 
 def test_a_subclass_that_dispatches_alike_is_answered_alike():

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
-from .value import Value
+from .value import Quantity, Value
 
 
 class Argument(NamedTuple):
@@ -20,6 +20,7 @@ class Argument(NamedTuple):
         feature: Whether any value but the default is a need. If not, everything that answers a
             system must take the argument into account.
         expand: Turns a short form of the value into the one whose parts sweep keys name.
+        holds: The kind of time or size that it is, if it is one.
     """
 
     help: str
@@ -27,6 +28,7 @@ class Argument(NamedTuple):
     base: type[Value] | None = None
     feature: bool = True
     expand: Callable[[Any], Any] | None = None
+    holds: Quantity | None = None
 
 
 def argument(default: Any, help: str, **traits: Any) -> Any:

@@ -6,7 +6,6 @@ import math
 
 from .. import _checks
 from .composite import as_law
-from .discrete import Deterministic
 from .law import Law, Sampler
 from .value import literal
 
@@ -36,5 +35,10 @@ def mean_of(duration: float | Law) -> float:
     return duration.mean if isinstance(duration, Law) else duration
 
 
-def sampler_of(duration: float | Law) -> Sampler:
-    return (duration if isinstance(duration, Law) else Deterministic(duration))._sampler()
+def sampler_of(duration: float | Law | Sampler) -> Sampler:
+    """Return the sampler of a duration. One that the clock has converted is a sampler already."""
+    if isinstance(duration, Sampler):
+        return duration
+    if isinstance(duration, Law):
+        return duration._sampler()
+    return Sampler("constant", scale=duration)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from .durations import as_duration, mean_of
 from .law import Law
-from .value import Value
+from .value import Quantity, Value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +32,9 @@ class Pauses(Value):
             every=as_duration("every", self.every, positive=True, infinite=True),
             length=as_duration("length", self.length),
         )
+
+    def _quantities(self) -> dict[str, Quantity]:
+        return {"every": Quantity.RANDOM_DURATION, "length": Quantity.RANDOM_DURATION}
 
     def _features(self) -> Iterator[str]:
         if mean_of(self.every) < math.inf and mean_of(self.length) > 0:

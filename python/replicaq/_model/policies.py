@@ -14,7 +14,7 @@ from .._checks import choice, flag, real, shown
 from . import hedging, routing
 from .policy import Balancer, Candidates, Dispatch, Policy, Route
 from .rule import Rule as Rule
-from .value import literal
+from .value import Quantity, literal
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,6 +137,9 @@ class JTQ(Policy):
     def __post_init__(self) -> None:
         self._check("threshold")
 
+    def _quantities(self) -> dict[str, Quantity]:
+        return {"threshold": Quantity.WORKLOAD}
+
     def _dispatch(self) -> Dispatch:
         return Dispatch(routing.FIRST_BELOW, self.threshold)
 
@@ -217,6 +220,11 @@ class Threshold(Policy):
             cancel_cost=real("cancel_cost", self.cancel_cost),
         )
 
+    def _quantities(self) -> dict[str, Quantity]:
+        if self.on == "queue":
+            return super()._quantities()
+        return super()._quantities() | {"r": Quantity.WORKLOAD}
+
     def _dispatch(self) -> Dispatch:
         below = {"workload": routing.WORKLOAD_BELOW, "queue": routing.QUEUE_BELOW}[self.on]
         rule = routing.ALL if self.r == math.inf else below
@@ -244,6 +252,9 @@ class TimedReplicas(Policy):
         if self.t2 > self.t1:
             raise ValueError(f"t2={self.t2:g} is above t1={self.t1:g}; lower t2 or raise t1")
 
+    def _quantities(self) -> dict[str, Quantity]:
+        return {"t1": Quantity.DURATION, "t2": Quantity.DURATION}
+
     def _dispatch(self) -> Dispatch:
         return Dispatch(routing.ALL, cancel="never", first_patience=self.t1, other_patience=self.t2)
 
@@ -261,6 +272,9 @@ class ReplicateSmall(Policy):
 
     def __post_init__(self) -> None:
         self._check("max_size")
+
+    def _quantities(self) -> dict[str, Quantity]:
+        return {"max_size": Quantity.SIZE}
 
     def _dispatch(self) -> Dispatch:
         return Dispatch(routing.ALL_IF_SMALL, self.max_size)
@@ -317,6 +331,9 @@ class Hedged(Policy):
                 "add servers, or give the balancer d=None"
             )
         super()._check_fits(usable, where)
+
+    def _quantities(self) -> dict[str, Quantity]:
+        return super()._quantities() | {"delay": Quantity.DURATION}
 
     def _dispatch(self) -> Dispatch:
         balancer = Balancer(self.balancer._dispatch(), self.balancer.d, self.d)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 from .._checks import choice, integer, real
 from .needs import Need, feature
 from .routing import Routing
-from .value import Value
+from .value import Quantity, Value
 
 Route = Callable[[Any, Any], Iterable[int]]
 
@@ -87,6 +87,10 @@ class Policy(Value):
 
     def _dispatch(self) -> Dispatch:
         raise NotImplementedError
+
+    def _quantities(self) -> dict[str, Quantity]:
+        """Declare the options for cancelling, for whichever policy has them."""
+        return {"cancel_delay": Quantity.DURATION, "cancel_cost": Quantity.DURATION}
 
     @property
     def _candidates(self) -> int | None:

@@ -25,9 +25,10 @@ from .needs import Need, feature
 from .pauses import Pauses
 from .policies import Random
 from .policy import Policy
+from .quantities import Declared, declared_in
 from .servers import checked_capacity, checked_speeds, checked_workers
 from .timeout import Timeout, as_timeout
-from .value import Value, at_default, literal
+from .value import Quantity, Value, at_default, literal
 
 MOST_SERVERS = 10**9
 DISCIPLINES = ("fcfs", "lcfs", "ros", "ps", "las", "plcfs", "srpt", "lrf", "mrf")
@@ -94,6 +95,7 @@ class System(Value):
         'The size distribution, such as "Erlang(2)". Default: Exponential.',
         base=Law,
         feature=False,
+        holds=Quantity.SIZE,
     )
     replicas: str | Slowdown | None = argument(
         None, 'iid, identical, or such as "Slowdown(Erlang(2))".', feature=False
@@ -125,7 +127,10 @@ class System(Value):
     )
     pauses: Pauses | None = argument(None, 'Such as "Pauses(Exponential(50), 8)".')
     refresh: float | None = argument(
-        None, "The time between updates of the dispatcher's view.", form="number"
+        None,
+        "The time between updates of the dispatcher's view.",
+        form="number",
+        holds=Quantity.DURATION,
     )
 
     if TYPE_CHECKING:
@@ -201,6 +206,15 @@ class System(Value):
                 names = value._features() if hasattr(value, "_features") else [name]
                 needs |= dict.fromkeys(map(feature, names), self._shown(name))
         return needs
+
+    def _quantities(self) -> dict[str, Quantity]:
+        arguments = declared(type(self)).items()
+        return {name: each.holds for name, each in arguments if each.holds is not None}
+
+    @functools.cached_property
+    def _times_and_sizes(self) -> tuple[Declared, ...]:
+        """Every time and size that the system and its parts declare."""
+        return tuple(declared_in(self))
 
     def _uses(self, name: str) -> bool:
         """Whether the system needs a feature. An argument that changes nothing needs none."""

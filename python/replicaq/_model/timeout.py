@@ -9,7 +9,7 @@ from dataclasses import KW_ONLY, dataclass
 from .. import _checks
 from .durations import as_duration
 from .law import Law
-from .value import Value
+from .value import Quantity, Value
 
 MOST_RETRIES = 1_000
 
@@ -40,6 +40,9 @@ class Timeout(Value):
             backoff=as_duration("backoff", self.backoff),
             cancel=_checks.flag("cancel", self.cancel),
         )
+
+    def _quantities(self) -> dict[str, Quantity]:
+        return {"after": Quantity.DURATION, "backoff": Quantity.RANDOM_DURATION}
 
     def _features(self) -> Iterator[str]:
         if self.after < math.inf:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import enum
 import math
 from types import ModuleType
 from typing import Any, ClassVar, TypeVar
@@ -12,6 +13,19 @@ import numpy as np
 from .. import _checks
 
 _Self = TypeVar("_Self", bound="Value")
+
+
+class Quantity(enum.Enum):
+    """The kinds of time and size that a field can hold. All of them change with the unit."""
+
+    # A number that sets an event so much later, such as a timeout.
+    DURATION = enum.auto()
+    # The same, but a number or a distribution. The engines draw it each time.
+    RANDOM_DURATION = enum.auto()
+    # A time that workloads are compared with. It sets no event.
+    WORKLOAD = enum.auto()
+    # A size, or a distribution of sizes.
+    SIZE = enum.auto()
 
 
 def literal(value: object, brief: bool = False) -> str:
@@ -72,6 +86,13 @@ class Value:
 
     def _arguments(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _quantities(self) -> dict[str, Quantity]:
+        """Declare the fields that hold a time or a size. Any other number is taken to have no unit.
+
+        A distribution declares none: it is converted as a whole, by the field that holds it.
+        """
+        return {}
 
     def _set(self, **checked: object) -> None:
         self.__dict__.update(checked)

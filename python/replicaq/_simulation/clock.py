@@ -1,6 +1,7 @@
 """The engine's clock, which may start later than the user's and count in another unit.
 
-Times are converted on their way into the engine and back, here and nowhere else.
+`Converter` takes the values of a run into the engine's unit. `ClockedRun` converts the times that
+pass while the engine runs.
 """
 
 from __future__ import annotations
@@ -11,10 +12,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._checks import Floats, Integers
-from .._model import routing
-from .._model.law import Sampler
-from .._model.needs import CANCELLING, HEDGING, LAYOUT, WORK_CONSERVING, WORKERS, Support
-from .._model.policy import Dispatch
+from .._model.durations import sampler_of
+from .._model.law import Law, Sampler
+from .._model.policy import Dispatch, Policy
+from .._model.quantities import with_converted
+from .._model.system import Slowdown, System
+from .._model.value import Quantity
 from .._rule.prepare import Units
 from .._statistics.columns import TIME_POWERS
 from . import lattice
@@ -23,38 +26,39 @@ from .traffic import Traffic
 if TYPE_CHECKING:
     from .. import _core
 
-# All the times that these hold or show are converted below.
-_CONVERTED = (
-    WORK_CONSERVING
-    | LAYOUT
-    | CANCELLING
-    | HEDGING
-    | WORKERS
-    | Support([routing.SHORTEST_DELAY, routing.ROUND_ROBIN])
-    | Support(features=["capacity", "refresh", "pauses"])
-    | Support(features=["timeout", "timeout.cancel=False", "retries"])
-    | Support(
-        [*routing.BALANCING, *routing.REPLICATING, routing.CUSTOM, *routing.USER_RULES],
-        features=[*lattice.TIMERS, "route", "user_rule"],
-    )
-)
-_DURATIONS = {"initial", "service_time", "batch_width", "refresh", "timeout", "pause_cycle"}
-_DRAWN_DURATIONS = {"backoff", "pause_every", "pause_length"}
+# Converted values keep so many of a float's 53 binary digits. The rest hold the rounding errors.
+_KEPT_BITS = 40
+# Above this, `_KEPT_BITS` leave too few digits to tell a whole number from its neighbours.
+_LARGEST_WHOLE_DIVISOR = 2**30
+# A user's rule gets its factors to so many decimal digits, so that 1 ÷ 0.1 is exactly 10.
+_DIGITS_FOR_RULES = 12
+# Release 0.1.0 measured a trace from its first job if that came so many spans after time 0.
+_SPANS_BEFORE_LATE_TRACE = 100
 
 
 class Clock(NamedTuple):
-    """The engine's time is (the user's time − start) ÷ unit."""
+    """The engine's time is (the user's time − start) ÷ unit. One unit is called a tick.
 
-    origin: float  # where measuring starts, in the user's time
+    Attributes:
+        origin: The user's time at which measuring starts.
+        start: The user's time at which the engine's is 0.
+        unit: The unit of the lattice on which the run's fixed times lie, or None for the user's.
+    """
+
+    origin: float
     start: float = 0.0
-    unit: float | None = None  # of a lattice, to which times are rounded
+    unit: float | None = None
 
     @property
     def differs(self) -> bool:
+        """Whether the engine's time is not the user's."""
         return self.start != 0 or self.unit is not None
 
     def ticks(self, elapsed: Any, time: float) -> Any:
-        """The engine's time when so much has passed since the start, at about the user's `time`."""
+        """Convert times since the start to ticks, and move those near the lattice onto it.
+
+        They were rounded as coarsely as the user's `time` is.
+        """
         if self.unit is None or time == math.inf:
             return elapsed
         ticks = elapsed / self.unit
@@ -63,55 +67,62 @@ class Clock(NamedTuple):
         return np.where(near, whole, ticks)
 
     def instant(self, time: float) -> float:
-        """The engine's time at the user's."""
+        """Convert an instant of the user's time to the engine's."""
         return float(self.ticks(time - self.start, time))
 
     def duration(self, ticks: Any) -> Any:
-        """So much of the engine's time, in the user's unit."""
+        """Convert a length of the engine's time to the user's unit."""
         if self.unit is None:
             return ticks
-        # 3 / 10 is 0.3, and 3 × 0.1 is not.
-        per = float(_rounded(1 / self.unit))
-        return ticks / per if per.is_integer() and per < 2**30 else ticks * self.unit
+        # Dividing is more exact where it is possible: 3 / 10 is 0.3, and 3 × 0.1 is not.
+        divisor = float(_rounded(1 / self.unit))
+        if divisor.is_integer() and divisor < _LARGEST_WHOLE_DIVISOR:
+            return ticks / divisor
+        return ticks * self.unit
 
     def table(self, sums: Floats, powers: tuple[int, ...]) -> Floats:
-        """Rows of sums in the user's unit, given the power of time in each column."""
-        with np.errstate(over="ignore"):  # the engine's "never" is finite
+        """Convert rows of sums to the user's unit, given the power of time in each column."""
+        # The engine's "never" is a finite number, which may overflow here.
+        with np.errstate(over="ignore"):
             rows = sums.reshape(-1, len(powers)) * np.power(self.unit or 1.0, powers)
         return rows.reshape(sums.shape)
 
 
 def choose_clock(traffic: Traffic, unit: float | None) -> Clock:
-    """A trace starts with its first job, unless `initial` gives the state at time 0."""
-    first = traffic.trace_span[0] if traffic.initial is None else 0.0
-    origin = max(traffic.warmup or 0.0, first)
-    start = lattice.start_of(traffic)
-    if not ((start or unit) and _CONVERTED.covers(traffic.system._needs)):
+    """Choose the clock of a run whose lattice has this unit."""
+    origin = max(traffic.warmup or 0.0, lattice.first_event(traffic))
+    if unit is None and _is_better_from_0(traffic):
         return Clock(origin)
-    # Pauses would have to be simulated all the way to the first job.
-    if traffic.trace is not None and unit is None and not traffic.system._uses("pauses"):
-        early, late = traffic.trace.times[[0, -1]].tolist()
-        # Otherwise subtracting would round, and the clock is no coarser for starting early.
-        if early % math.ulp(late) and 2 * early < late:
-            return Clock(origin)
-    return Clock(origin, start, unit)
+    return Clock(origin, lattice.start_of(traffic), unit)
+
+
+def _is_better_from_0(traffic: Traffic) -> bool:
+    """Tell whether subtracting a trace's start would round its times, and gain no precision."""
+    # From time 0, pauses would have to be simulated all the way to the first job.
+    if traffic.trace is None or traffic.system._uses("pauses"):
+        return False
+    first, last = traffic.trace.times[[0, -1]].tolist()
+    return first % math.ulp(last) != 0 and 2 * first < last
 
 
 def clock_of_release_1(traffic: Traffic) -> Clock:
-    """The clock that a checkpoint of release 0.1.0 was counted in."""
+    """Return the clock that a checkpoint of release 0.1.0 was counted in."""
     first, last = traffic.trace_span
-    stamped = first > 100 * (last - first + traffic.service_time) and traffic.initial is None
-    return Clock(max(traffic.warmup or 0.0, first if stamped else 0.0))
+    is_late = first > _SPANS_BEFORE_LATE_TRACE * (last - first + traffic.service_time)
+    warmup = traffic.warmup or 0.0
+    if is_late and traffic.initial is None:
+        return Clock(max(warmup, first))
+    return Clock(warmup)
 
 
 def _rounded(values: Any) -> Any:
-    """To 40 binary digits, so that the rounding of the user's unit leaves no trace."""
+    """Drop the last binary digits, so that the rounding of the user's unit leaves no trace."""
     fraction, exponent = np.frexp(values)
-    return np.ldexp(np.rint(fraction * 2.0**40), exponent - 40)
+    return np.ldexp(np.rint(fraction * 2.0**_KEPT_BITS), exponent - _KEPT_BITS)
 
 
 def in_unit(sampler: Sampler, unit: float, shift: float = 0.0) -> Sampler:
-    """The sampler of (shift + variate) ÷ unit."""
+    """Return the sampler of (shift + variate) ÷ unit."""
     scale, shift = sampler.scale / unit, (sampler.shift + shift) / unit
     if sampler.kind == "constant":
         return Sampler("constant", scale=float(_rounded(scale + shift)))
@@ -124,76 +135,103 @@ def in_unit(sampler: Sampler, unit: float, shift: float = 0.0) -> Sampler:
     return sampler._replace(scale=scale, shift=shift)
 
 
-def converted(spec: dict[str, Any], traffic: Traffic, clock: Clock) -> dict[str, Any]:
-    """The values of spec.py, in the engine's time."""
-    trace = traffic.trace
-    changed: dict[str, Any] = {
-        "origin": clock.instant(clock.origin),
-        "snapshot_times": np.array([clock.instant(time) for time in spec["snapshot_times"]]),
-    }
-    changed["rule_units"] = Units(clock.start)
-    if trace is not None:
-        elapsed = lattice.since(clock.start, traffic, trace.times)
-        changed |= {"trace_times": clock.ticks(elapsed, traffic.trace_span[1]), "stretch": 1.0}
-    if clock.unit is None:
-        return spec | changed
+class Converter:
+    """Takes numbers, arrays and samplers from the user's units to the engine's.
 
-    # Speeds and slowdowns become whole numbers too, so that service times come out exact.
-    size_unit = clock.unit
-    for name in spec.keys() & {"speeds", "type_speeds"}:
-        grain = lattice.grain(spec[name])
-        changed[name], size_unit = _rounded(spec[name] / grain), size_unit * grain
-    per, speed = 1 / clock.unit, size_unit / clock.unit
-    changed["rule_units"] = Units(clock.start, *(float(f"{x:.12g}") for x in (per, speed)))
-    if "slowdown" in spec:
-        grain = lattice.grain(lattice.atoms(spec["slowdown"]))
-        changed["slowdown"], size_unit = in_unit(spec["slowdown"], grain), size_unit / grain
-    if trace is not None:
-        changed["trace_sizes"] = _rounded(trace.sizes / size_unit)
-    for name in spec.keys() & _DURATIONS:
-        changed[name] = _rounded(spec[name] / clock.unit)
-    for name in spec.keys() & _DRAWN_DURATIONS:
-        changed[name] = in_unit(spec[name], clock.unit)
-    return (spec | changed) | {
-        "dispatch": _dispatch(spec["dispatch"], clock, clock.unit, size_unit),
-        "gaps": spec["gaps"] if spec["slotted"] else in_unit(spec["gaps"], clock.unit),
-        "slot": _rounded(1 / clock.unit),
-        "service": in_unit(spec["service"], size_unit),
-        "rate": _rounded(spec["rate"] * clock.unit),
-    }
+    On a lattice, speeds and slowdowns become whole numbers too, so that service times come out
+    exact. Sizes then have a unit of their own. Without a lattice, nothing changes.
+    """
 
+    def __init__(self, system: System, clock: Clock) -> None:
+        self._clock = clock
+        self._time_unit = clock.unit or 1.0
+        # This is the work that a server does in one tick, if its speed in the engine is 1.
+        self._work_unit = self._size_unit = self._time_unit
+        if clock.unit is None:
+            return
+        for speeds in lattice.all_speeds(system):
+            self._work_unit *= lattice.common_divisor(speeds)
+        self._size_unit = self._work_unit
+        if isinstance(system.replicas, Slowdown):
+            self._size_unit /= lattice.common_divisor(system.replicas.law._sampler())
 
-def _dispatch(dispatch: Dispatch, clock: Clock, unit: float, size_unit: float) -> Dispatch:
-    units = {name: unit for name in lattice.TIMERS if getattr(dispatch, name)}
-    if dispatch.rule in (routing.FIRST_BELOW, routing.WORKLOAD_BELOW):
-        units["parameter"] = unit
-    elif dispatch.rule == routing.ALL_IF_SMALL:
-        units["parameter"] = size_unit
-    changed: dict[str, Any] = {
-        name: float(_rounded(getattr(dispatch, name) / each)) for name, each in units.items()
-    }
-    if (route := dispatch.route) is not None:
-        changed["route"] = lambda lengths, workloads: route(lengths, clock.duration(workloads))
-    if (balancer := dispatch.balancer) is not None:
-        placing = _dispatch(balancer.dispatch, clock, unit, size_unit)
-        changed["balancer"] = balancer._replace(dispatch=placing)
-    return dispatch._replace(**changed)
+    def _divided(self, value: Any, unit: float) -> Any:
+        if self._clock.unit is None:
+            return value
+        if isinstance(value, Sampler):
+            return in_unit(value, unit)
+        if isinstance(value, np.ndarray):
+            return _rounded(value / unit)
+        return float(_rounded(value / unit))
+
+    def time(self, value: Any) -> Any:
+        """Convert a length of time."""
+        return self._divided(value, self._time_unit)
+
+    def size(self, value: Any) -> Any:
+        """Convert a size."""
+        return self._divided(value, self._size_unit)
+
+    def factors(self, values: Floats | Sampler) -> Any:
+        """Convert speeds or slowdowns."""
+        if self._clock.unit is None:
+            return values
+        return self._divided(values, lattice.common_divisor(values))
+
+    def rate(self, rate: float) -> float:
+        """Convert a number of jobs in a unit of time."""
+        if self._clock.unit is None:
+            return rate
+        return float(_rounded(rate * self._time_unit))
+
+    def declared(self, quantity: Quantity, value: float | Law) -> Any:
+        """Convert a time or size that the model declares, to a number or a sampler."""
+        convert = self.size if quantity is Quantity.SIZE else self.time
+        if quantity is Quantity.RANDOM_DURATION or isinstance(value, Law):
+            return convert(sampler_of(value))
+        return convert(value)
+
+    def dispatch(self, policy: Policy) -> Dispatch:
+        """Return what a policy does, in the engine's units."""
+        if self._clock.unit is None:
+            return policy._dispatch()
+        return self._routing_in_users_time(with_converted(policy, self.declared)._dispatch())
+
+    def _routing_in_users_time(self, dispatch: Dispatch) -> Dispatch:
+        """Let the function of a `Custom` policy go on reading workloads in the user's unit."""
+        route, balancer, clock = dispatch.route, dispatch.balancer, self._clock
+        if route is not None:
+            dispatch = dispatch._replace(
+                route=lambda lengths, workloads: route(lengths, clock.duration(workloads))
+            )
+        if balancer is not None:
+            placing = self._routing_in_users_time(balancer.dispatch)
+            dispatch = dispatch._replace(balancer=balancer._replace(dispatch=placing))
+        return dispatch
+
+    def rule_units(self) -> Units:
+        """Return the factors by which a user's `Rule` reads the engine's numbers."""
+        ticks, speed = 1 / self._time_unit, self._work_unit / self._time_unit
+        factors = (float(f"{factor:.{_DIGITS_FOR_RULES}g}") for factor in (ticks, speed))
+        return Units(self._clock.start, *factors)
 
 
 class ClockedRun:
-    """A `_core.Run` that takes and gives the user's times."""
+    """Wraps a `_core.Run`, so that it takes and gives the user's times."""
 
     def __init__(self, run: _core.Run, clock: Clock, asked: float = 0.0) -> None:
         self._run, self.clock = run, clock
-        self._asked = asked  # the time last reached, which need not survive two conversions
+        # The time last reached is kept as it was asked for, as converting it back may round it.
+        self._asked = asked
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._run, name)
 
     @property
     def now(self) -> float:
-        early = self._asked < self.clock.start and self._run.arrivals > 0
-        if not early and self._run.now == max(self.clock.instant(self._asked), 0):
+        # The engine's time 0 stands for every time up to the start, until a job has arrived.
+        has_moved_on = self._asked < self.clock.start and self._run.arrivals > 0
+        if not has_moved_on and self._run.now == max(self.clock.instant(self._asked), 0):
             return self._asked
         return self.clock.start + self.clock.duration(self._run.now)
 
@@ -202,14 +240,17 @@ class ClockedRun:
 
     def advance(self, time: float, jobs: int, seconds: float) -> str:
         status = self._run.advance(self.clock.instant(time), jobs, seconds)
-        self._asked = time if status == "reached" else self._asked
+        if status == "reached":
+            self._asked = time
         return status
 
     def finish(self, extra: float, seconds: float) -> bool:
         return self._run.finish(float(self.clock.ticks(extra, extra)), seconds)
 
     def set_gaps(self, gaps: Sampler, slotted: bool) -> None:
-        self._run.set_gaps(gaps if slotted else in_unit(gaps, self.clock.unit or 1.0), slotted)
+        if not slotted:
+            gaps = in_unit(gaps, self.clock.unit or 1.0)
+        self._run.set_gaps(gaps, slotted)
 
     def count_flow(self, ticks: Floats, horizon: float) -> None:
         self._run.count_flow(ticks, self.clock.instant(horizon))

@@ -1,4 +1,4 @@
-"""Finds the unit of which a run's fixed times are all multiples.
+"""Finds the unit of which a run's fixed times are all multiples. Those multiples are its lattice.
 
 Such times tie, and 0.1 + 0.2 misses its tie with 0.3. Counted in that unit they are whole numbers,
 which floats add exactly.
@@ -13,22 +13,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats
-from .._model.law import Law, Sampler
+from .._model.durations import mean_of, sampler_of
+from .._model.law import Sampler
 from .._model.system import Slowdown, System
-from .._model.timeout import Timeout
+from .._model.value import Quantity
 from .traffic import Traffic
 
-# The fields of Dispatch that set an event so much later.
-TIMERS = ("cancel_delay", "cancel_cost", "first_patience", "other_patience", "hedge_delay")
-
-_SAMPLE = 512  # of a long array's values
-# The most units in a typical time. Among many distinct sizes, ties on a finer lattice are rare.
-_FINEST, _FINEST_OF_MANY, _MANY = 2**16, 256, 64
+# A long array is judged by so many of its first values, and as many spread over the rest.
+_SAMPLE_SIZE = 512
+# A typical time has at most so many ticks. On a finer lattice, ties are too rare to matter.
+_MOST_TICKS = 2**16
+# Ties are rarer still among many distinct values, so the lattice must then be coarser.
+_MANY_VALUES, _MOST_TICKS_FOR_MANY = 64, 256
+# A duration may miss the lattice by this share of itself, which is 64 roundings of a float.
+_DURATION_SLACK = 2.0**-46
+# An instant may be a long sum, and miss by this share of itself, up to so many ticks.
+_SUM_SLACK, _MOST_SUM_SLACK = 1e-10, 1e-3
+# It may also miss by a few roundings of the user's clock, up to so many ticks.
+_CLOCK_ROUNDINGS, _MOST_CLOCK_SLACK = 4, 0.01
+# A unit is split into at most 16 parts if that will do, then 16², and so on up to 16⁸.
+_PARTS_TO_TRY = [16.0**power for power in range(1, 9)]
+# Floats whose last 20 binary digits are 0 leave room for their sums to be exact.
+_LAST_DIGITS = np.uint64(2**20 - 1)
+# In release 0.2.0, the sampled durations began with so many of the policy's.
+_PLACES_FOR_POLICY = 5
 _NOTHING = np.empty(0)
 
 
 def atoms(sampler: Sampler) -> Floats:
-    """The values that have a probability of their own, or a sample of them."""
+    """Return the values that have a probability of their own, or a sample of them."""
     if sampler.kind == "mixture":
         values = np.concatenate([atoms(part) for part in sampler.parts])
     elif sampler.kind in ("discrete", "empirical"):
@@ -42,52 +55,62 @@ def atoms(sampler: Sampler) -> Floats:
 
 def _sample(values: ArrayLike) -> Floats:
     flat = np.ravel(values)
-    return np.concatenate([flat[:_SAMPLE], flat[_SAMPLE :: 1 + len(flat) // _SAMPLE]])
+    step = 1 + len(flat) // _SAMPLE_SIZE
+    return np.concatenate([flat[:_SAMPLE_SIZE], flat[_SAMPLE_SIZE::step]])
 
 
 def _distinct(values: ArrayLike) -> Floats:
+    """Return the distinct positive and finite values of a sample, in rising order."""
     found = np.unique(_sample(values))
     return found[(found > 0) & (found < math.inf)]
 
 
 def slack(ticks: Floats, rounding: float) -> Floats:
-    """How far instants may lie off the lattice: they were rounded, and may be long sums."""
-    return np.minimum(1e-10 * np.abs(ticks), 1e-3) + min(4 * rounding, 0.01)
+    """Return how far instants may lie off the lattice, if their clock rounds by so many ticks."""
+    of_sums = np.minimum(_SUM_SLACK * np.abs(ticks), _MOST_SUM_SLACK)
+    return of_sums + min(_CLOCK_ROUNDINGS * rounding, _MOST_CLOCK_SLACK)
 
 
 def _refined(unit: float, values: Floats, finest: float, ulp: float | None = None) -> float | None:
-    """The largest whole fraction of `unit` that divides `values`, if it is `finest` or more.
+    """Find the largest whole fraction of `unit` that divides `values`, or None if below `finest`.
 
-    `ulp` marks instants, and is their rounding.
+    If the values are instants and not durations, `ulp` is the rounding of their clock.
     """
     while unit >= finest:
         ticks = values / unit
-        allowed = ticks * 2.0**-46 if ulp is None else slack(ticks, ulp / unit)
-        off = np.flatnonzero(np.abs(ticks - np.rint(ticks)) > allowed)
-        if not len(off):
+        allowed = ticks * _DURATION_SLACK if ulp is None else slack(ticks, ulp / unit)
+        misses = np.flatnonzero(np.abs(ticks - np.rint(ticks)) > allowed)
+        if len(misses) == 0:
             return unit
-        tick = float(ticks[off[0]])
-        # The coarsest lattice comes first, as a fine one fits any rounded instant.
-        fits = (Fraction(tick).limit_denominator(most) for most in _steps(unit / finest))
-        fit = next((each for each in fits if abs(each - tick) <= allowed[off[0]]), None)
-        if fit is None or fit.denominator == 1:
+        parts = _denominator(float(ticks[misses[0]]), allowed[misses[0]], unit / finest)
+        if parts is None or parts == 1:
             return None
-        unit /= fit.denominator
+        unit /= parts
     return None
 
 
-def _steps(most: float) -> list[int]:
-    return [int(min(most, 16.0**power)) for power in range(1, 9) if 16.0 ** (power - 1) <= most]
+def _denominator(value: float, allowed: float, largest: float) -> int | None:
+    """Find the denominator, up to `largest`, of a fraction within `allowed` of the value."""
+    # Small denominators come first, as a large one fits any rounded instant.
+    for parts in _PARTS_TO_TRY:
+        fraction = Fraction(value).limit_denominator(int(min(parts, largest)))
+        if abs(fraction - value) <= allowed:
+            return fraction.denominator
+        if parts > largest:
+            break
+    return None
 
 
-def grain(values: ArrayLike | None) -> float:
-    """The greatest common divisor of speeds or other factors, or 1 if they have none."""
-    found = _distinct(_NOTHING if values is None else values)
-    return (len(found) and _refined(found[0], found, found[0] / _FINEST)) or 1.0
+def common_divisor(factors: Floats | Sampler) -> float:
+    """Return the greatest common divisor of speeds or slowdowns, or 1 if they have none."""
+    found = _distinct(atoms(factors) if isinstance(factors, Sampler) else factors)
+    if len(found) == 0:
+        return 1.0
+    return _refined(found[0], found, found[0] / _MOST_TICKS) or 1.0
 
 
 def type_speeds(system: System) -> Floats:
-    """The speeds of all job types, one type after another; empty if all are 1."""
+    """Return the speeds of all job types, one type after another, or none if all are 1."""
     if not system._has_type_speeds:
         return _NOTHING
     types = system.job_types or ()
@@ -96,12 +119,19 @@ def type_speeds(system: System) -> Floats:
     )
 
 
+def all_speeds(system: System) -> list[Floats]:
+    """Return the speeds of the servers and those of the job types, as far as they are given."""
+    given = (system.speeds, type_speeds(system))
+    return [speeds for speeds in given if speeds is not None and len(speeds) > 0]
+
+
 def _is_round(values: ArrayLike) -> bool:
-    """Whether the values have so few binary digits that their sums are exact."""
-    return not (np.asarray(values, dtype=np.float64).view(np.uint64) & np.uint64(2**20 - 1)).any()
+    """Tell whether the values have so few binary digits that their sums are exact."""
+    return not (np.asarray(values, dtype=np.float64).view(np.uint64) & _LAST_DIGITS).any()
 
 
-def _fixed_gaps(traffic: Traffic) -> Floats:
+def _fixed_interarrivals(traffic: Traffic) -> Floats:
+    """Return times on whose lattice the fixed interarrival times lie."""
     if traffic.trace is not None:
         return _NOTHING
     sampler, slotted = traffic.system._arrival_process.interarrivals(traffic.rate)
@@ -109,92 +139,157 @@ def _fixed_gaps(traffic: Traffic) -> Floats:
 
 
 def _fixed_services(traffic: Traffic) -> Floats:
-    """Times on whose lattice the fixed service times lie."""
-    system = traffic.system
-    given = _distinct(
-        atoms(system.service._sampler()) if traffic.trace is None else traffic.trace.sizes
-    )
-    speeds = [_distinct(each) for each in (system.speeds, type_speeds(system)) if each is not None]
-    factors = [1 / each for each in speeds if len(each)]
+    """Return times on whose lattice the fixed service times lie."""
+    system, trace = traffic.system, traffic.trace
+    sizes = _distinct(atoms(system.service._sampler()) if trace is None else trace.sizes)
+    # A service time is a size times one value from each of these.
+    factors = [1 / _distinct(speeds) for speeds in all_speeds(system)]
     if isinstance(system.replicas, Slowdown):
-        factors.append(_distinct(atoms(system.replicas.law._sampler())))
-    sizes = given if all(map(len, factors)) else _NOTHING
-    if len(sizes) and factors:
-        unit = math.prod(map(grain, factors))
-        # One more, to show that a single size makes several times; unless they have no lattice.
-        longest = sizes[0] * math.prod(each[-1] for each in factors)
-        fits = _refined(sizes[0] * unit, np.array([longest]), sizes[0] * unit)
-        sizes = np.append(sizes * unit, [longest] if fits else [])
-    return sizes
+        slowdowns = _distinct(atoms(system.replicas.law._sampler()))
+        if len(slowdowns) == 0:
+            return _NOTHING
+        factors.append(slowdowns)
+    if len(sizes) == 0 or not factors:
+        return sizes
+    times = sizes * math.prod(map(common_divisor, factors))
+    # A single size makes several service times. One more shows that, if it is on their lattice.
+    another = sizes[0] * math.prod(each[-1] for each in factors)
+    if _refined(times[0], np.array([another]), times[0]) is None:
+        return times
+    return np.append(times, another)
 
 
-def _fixed_timers(traffic: Traffic) -> Floats:
-    """All other fixed durations."""
-    system, dispatch = traffic.system, traffic.system.policy._dispatch()
-    durations: list[float | Law] = [getattr(dispatch, name) or 0.0 for name in TIMERS]
-    if isinstance(system.timeout, Timeout):
-        durations += [system.timeout.after, system.timeout.backoff]
-    if system.pauses is not None:
-        durations += [system.pauses.every, system.pauses.length]
-    found = [atoms(each._sampler()) if isinstance(each, Law) else [each] for each in durations]
+def _fixed_durations(traffic: Traffic) -> Floats:
+    """Return the fixed values of the durations that the model declares, and initial workloads."""
+    numbers, drawn = [], []
+    for each in traffic.system._times_and_sizes:
+        if each.quantity is Quantity.DURATION and each.path != "refresh":
+            numbers.append(each.value)
+        elif each.quantity is Quantity.RANDOM_DURATION:
+            drawn.append(atoms(sampler_of(each.value)))
+    return np.union1d(_distinct(np.array(numbers)), _distinct(_in_released_order(traffic, drawn)))
+
+
+def _in_released_order(traffic: Traffic, drawn: list[Floats]) -> Floats:
+    """Join drawn durations, `refresh` and `initial`, at their positions in release 0.2.0.
+
+    A long array is sampled by position, so any other layout could change a seeded run's unit.
+    """
+    system, places = traffic.system, _PLACES_FOR_POLICY
+    if system.timeout is not None:
+        places += 1
     initial = _NOTHING if traffic.initial is None else _sample(traffic.initial)
-    return _distinct(np.concatenate([*found, [system.refresh or 0.0], initial]))
+    return np.concatenate([np.zeros(places), *drawn, [system.refresh or 0.0], initial])
+
+
+def first_event(traffic: Traffic) -> float:
+    """Return the time of a trace's first job, or 0 without a trace or with an `initial` state."""
+    return traffic.trace_span[0] if traffic.initial is None else 0.0
 
 
 def start_of(traffic: Traffic) -> float:
-    """The latest time from which the run can be counted, as nothing happens earlier."""
-    first = traffic.trace_span[0] if traffic.initial is None else 0.0
+    """Return the latest time from which the run can be counted, as nothing happens earlier."""
+    first, period = first_event(traffic), traffic.system.refresh
+    if period is None:
+        return first
     # Refreshes fall on multiples of their period.
-    return first - math.fmod(first, period) if (period := traffic.system.refresh) else first
+    return first - math.fmod(first, period)
 
 
 def since(start: float, traffic: Traffic, times: Floats) -> Floats:
-    """Times of the trace, stretched and counted from `start`."""
+    """Stretch times of the trace, and count them from `start`."""
     assert traffic.trace is not None
     if start == 0:
         return times * traffic.stretch
     return (times - traffic.trace.times[0]) * traffic.stretch + (traffic.trace_span[0] - start)
 
 
-def _common(kinds: tuple[Floats, ...], finest: float) -> tuple[float | None, Floats]:
-    """A unit, and the times that it divides. Each kind of time joins in turn, if it fits."""
-    unit, held = None, _NOTHING
+def _common_unit(kinds: tuple[Floats, ...], finest: float) -> tuple[float | None, Floats]:
+    """Find a unit, and the times that it divides. Each kind of time joins in turn, if it fits."""
+    unit, divided = None, _NOTHING
     for values in kinds:
-        if len(values) and (finer := _refined(unit or values[0], values, finest)):
-            unit, held = finer, np.append(held, values)
-    return unit, held
+        if len(values) == 0:
+            continue
+        finer = _refined(unit or values[0], values, finest)
+        if finer is not None:
+            unit, divided = finer, np.append(divided, values)
+    return unit, divided
+
+
+def _has_timers(system: System) -> bool:
+    """Tell whether a duration outside the policy sets events, whatever the sizes are."""
+    for each in system._times_and_sizes:
+        is_duration = each.quantity in (Quantity.DURATION, Quantity.RANDOM_DURATION)
+        # A policy's timers act only between replicas, and a refresh only changes the view.
+        if not is_duration or each.path == "refresh" or each.path.startswith("policy."):
+            continue
+        if each.owner is system.timeout:
+            is_used = system._uses("timeout")
+        elif each.owner is system.pauses:
+            is_used = system._uses("pauses")
+        else:
+            is_used = 0 < mean_of(each.value) < math.inf
+        if is_used:
+            return True
+    return False
+
+
+def _unit_with_trace(traffic: Traffic, unit: float, finest: float, times: Floats) -> float | None:
+    """Refine a unit so that it also divides these times of the trace, or return None."""
+    if len(times) > _MANY_VALUES:
+        finest = max(finest, traffic.service_time / _MOST_TICKS_FOR_MANY)
+    return _refined(unit, times, min(finest, unit), math.ulp(traffic.trace_span[1]))
+
+
+def _is_exact_already(system: System, unit: float, divided: Floats) -> bool:
+    """Tell whether floats add these times exactly in the user's own unit."""
+    # Sharing a server gives thirds and fifths, which round alike only in units of a power of 2.
+    is_power_of_2 = math.frexp(unit)[0] == 0.5
+    if not is_power_of_2 and not {"ps", "las"}.isdisjoint(system._disciplines):
+        return False
+    return _is_round(np.concatenate([[unit], divided, *map(_sample, all_speeds(system))]))
 
 
 def find_unit(traffic: Traffic) -> float | None:
-    """The unit, or None if nothing ties or the times are exact as they are."""
+    """Find the lattice's unit, or None if nothing ties or the times are exact as they are."""
     system, trace = traffic.system, traffic.trace
-    gaps = _fixed_gaps(traffic)
-    # Where arrivals are on no lattice, only times that are counted from one instant can tie.
-    timed = system._uses("timeout") or system._uses("pauses")
-    forks = timed or (traffic.candidates != 1 and not system.policy._dispatch().routing.sends_one)
+    interarrivals = _fixed_interarrivals(traffic)
+    has_fixed_arrivals = len(interarrivals) > 0
+    has_timers = _has_timers(system)
+    replicates = traffic.candidates != 1 and not system.policy._dispatch().routing.sends_one
     # Service that goes on from time 0 ties with the times asked for, such as the horizon.
-    from_0 = traffic.initial is not None
-    may_tie = len(gaps) or timed or trace is not None
-    if not (may_tie or ((forks or from_0) and len(atoms(system.service._sampler())))):
-        return None
-    sizes, timers = _fixed_services(traffic), _fixed_timers(traffic)
+    starts_busy = traffic.initial is not None
+    if not (has_fixed_arrivals or has_timers or trace is not None):
+        # Arrivals are on no lattice, so only services that are counted from one instant can tie.
+        if not (replicates or starts_busy):
+            return None
+        if len(atoms(system.service._sampler())) == 0:
+            return None
+    services, durations = _fixed_services(traffic), _fixed_durations(traffic)
+    has_fixed_services = len(services) > 0
 
-    typical = min(traffic.service_time, 1 / traffic.rate) if len(gaps) else traffic.service_time
-    finest = typical / (_FINEST if max(len(sizes), len(gaps)) <= _MANY else _FINEST_OF_MANY)
-    unit, held = _common((sizes, timers, gaps), finest)
-    ties = bool(forks and (timed or len(sizes)) and len(held) and np.ptp(held))
-    if len(gaps) and not ties:
-        (unit, held), ties = _common((gaps, sizes, timers), finest), True
-    ties |= from_0 and len(sizes) > 0
+    typical = traffic.service_time
+    if has_fixed_arrivals:
+        typical = min(typical, 1 / traffic.rate)
+    are_many = max(len(services), len(interarrivals)) > _MANY_VALUES
+    finest = typical / (_MOST_TICKS_FOR_MANY if are_many else _MOST_TICKS)
+
+    # Ties among the events of one job come first, as they happen at any load.
+    unit, divided = _common_unit((services, durations, interarrivals), finest)
+    has_several_times = len(np.unique(divided)) > 1
+    has_ties = has_several_times and (has_timers or (replicates and has_fixed_services))
+    if has_fixed_arrivals and not has_ties:
+        unit, divided = _common_unit((interarrivals, services, durations), finest)
+        has_ties = True
+    if starts_busy and has_fixed_services:
+        has_ties = True
     if unit is None:
         return None
     if trace is not None:
         times = since(start_of(traffic), traffic, _sample(trace.times))
-        finest = max(finest, typical / _FINEST_OF_MANY) if len(times) > _MANY else finest
-        if finer := _refined(unit, times, min(finest, unit), math.ulp(traffic.trace_span[1])):
-            unit, held, ties = finer, np.append(held, times), True
-    # Sharing gives thirds and fifths, which round differently in each unit.
-    shares = {"ps", "las"} & set(system._disciplines) and math.frexp(unit)[0] != 0.5
-    speeds = [_sample(each) for each in (system.speeds, type_speeds(system)) if each is not None]
-    exact = _is_round(np.concatenate([[unit], held, *speeds])) and not shares
-    return float(unit) if ties and not exact else None
+        finer = _unit_with_trace(traffic, unit, finest, times)
+        if finer is not None:
+            unit, divided, has_ties = finer, np.append(divided, times), True
+    if not has_ties or _is_exact_already(system, unit, divided):
+        return None
+    return float(unit)

@@ -1,4 +1,4 @@
-"""Turns a plan into the plain values that csrc/bindings/setup.cpp reads."""
+"""Turns a plan into the plain values that csrc/bindings/setup.cpp reads, in the engine's units."""
 
 from __future__ import annotations
 
@@ -8,36 +8,51 @@ import numpy as np
 
 from .. import _core
 from .._model.arrivals import POISSON
-from .._model.durations import mean_of, sampler_of
+from .._model.durations import mean_of
 from .._model.law import Sampler
 from .._model.system import Priority, Slowdown, System
-from .._model.timeout import Timeout
-from .._rule.prepare import Units, prepare
-from . import limits
-from .clock import converted
+from .._rule.prepare import prepare
+from . import lattice, limits
+from .clock import Converter
 from .controls import summed_sizes
 from .engines import no_engine
-from .lattice import type_speeds
 from .plan import Plan
 
+Spec = dict[str, Any]
+
 _NOTHING = np.empty(0)
+# The C++ reads a declared time under its path, such as "refresh", unless it has a name here.
+_NAMES_IN_CPP = {
+    "timeout.after": "timeout",
+    "timeout.backoff": "backoff",
+    "pauses.every": "pause_every",
+    "pauses.length": "pause_length",
+}
+# A cell of a batch's tail joins 2 to this power of the histogram's bins. A difference of two
+# quantiles needs finer cells than one quantile does.
+_TAIL_SHIFT, _TAIL_SHIFT_FOR_DIFFERENCES = 5, 2
 
 
 def make_setup(plan: Plan, threads: int = 1) -> _core.Setup:
-    """What the replications of a plan share."""
-    spec = _jobs(plan) | _job_types(plan.system) | _servers(plan) | _options(plan, threads)
-    spec |= _hedging(plan) | _deployment(plan.system)
-    spec["rule_units"] = Units()
-    spec = converted(spec, plan, plan.clock) if plan.clock.differs else spec
-    spec["user_rule"] = prepare(
-        spec["dispatch"], plan.candidates or plan.system.servers, spec["rule_units"]
+    """Build what all the replications of a plan share."""
+    system = plan.system
+    convert = Converter(system, plan.clock)
+    spec = (
+        _policy(plan, convert)
+        | _arrivals(plan, convert)
+        | _sizes(plan, convert)
+        | _job_types(system, convert)
+        | _servers(plan, convert)
+        | _deployment(system, convert)
+        | _declared_times(system, convert)
+        | _options(plan, convert, threads)
     )
     try:
         return _core.Setup(spec)
     except ValueError as error:
         # The C++ holds the only list of the rules that the engines run.
         if "unknown dispatch rule" in str(error):
-            raise no_engine(plan.system._shown("policy")) from None
+            raise no_engine(system._shown("policy")) from None
         raise
 
 
@@ -45,35 +60,76 @@ def _or_nothing(array: Any) -> Any:
     return _NOTHING if array is None else array
 
 
-def _jobs(plan: Plan) -> dict[str, Any]:
-    system, trace = plan.system, plan.trace
-    spec = {
-        "dispatch": system.policy._dispatch(),
+def _declared_times(system: System, convert: Converter) -> Spec:
+    """Pass on every declared time and size, but for those that `_policy` and `_sizes` pass on."""
+    spec = {}
+    for each in system._times_and_sizes:
+        if each.path != "service" and not each.path.startswith("policy."):
+            name = _NAMES_IN_CPP.get(each.path, each.path)
+            spec[name] = convert.declared(each.quantity, each.value)
+    return spec
+
+
+def _policy(plan: Plan, convert: Converter) -> Spec:
+    dispatch = convert.dispatch(plan.system.policy)
+    attempt_candidates = 1
+    if dispatch.balancer is not None:
+        # The C++ takes 0 for all the servers that the job has not tried.
+        attempt_candidates = dispatch.balancer.candidates or 0
+    return {
+        "dispatch": dispatch,
         "candidates": plan.candidates,
-        "gaps": (system._arrival_process if trace is None else POISSON)
-        .interarrivals(plan.rate)
-        .sampler,
-        "slotted": system._arrival_process.is_slotted,
-        "slot": 1.0,
-        "replicas": plan.replicas,
-        "rate": plan.rate,
-        "service_time": plan.service_time,
+        "attempts": min(plan.most_replicas, limits.MOST_CANDIDATES),
+        "attempt_candidates": attempt_candidates,
+        "user_rule": prepare(
+            dispatch, plan.candidates or plan.system.servers, convert.rule_units()
+        ),
     }
-    if isinstance(system.replicas, Slowdown):
-        spec["slowdown"] = system.replicas.law._sampler()
+
+
+def _arrivals(plan: Plan, convert: Converter) -> Spec:
+    process = plan.system._arrival_process
+    # The C++ wants a sampler even for a trace, which it does not draw from.
+    drawn = process if plan.trace is None else POISSON
+    sampler = drawn.interarrivals(plan.rate).sampler
+    return _trace_times(plan) | {
+        # Slotted arrivals draw a number of slots, which has no unit.
+        "gaps": sampler if process.is_slotted else convert.time(sampler),
+        "slotted": process.is_slotted,
+        "slot": convert.time(1.0),
+        "rate": convert.rate(plan.rate),
+    }
+
+
+def _trace_times(plan: Plan) -> Spec:
+    trace, clock = plan.trace, plan.clock
     if trace is None:
-        return spec | {"service": system.service._sampler()}
-    redrawn = plan.replicas == "iid" and trace.sizes.size == len(trace)
+        return {}
+    if not clock.differs:
+        # The C++ stretches the times as it goes, which spares a copy of them.
+        return {"trace_times": trace.times, "stretch": plan.stretch}
+    elapsed = lattice.since(clock.start, plan, trace.times)
+    return {"trace_times": clock.ticks(elapsed, plan.trace_span[1]), "stretch": 1.0}
+
+
+def _sizes(plan: Plan, convert: Converter) -> Spec:
+    system, trace = plan.system, plan.trace
+    spec = {"replicas": plan.replicas, "service_time": convert.time(plan.service_time)}
+    if isinstance(system.replicas, Slowdown):
+        spec["slowdown"] = convert.factors(system.replicas.law._sampler())
+    if trace is None:
+        return spec | {"service": convert.size(system.service._sampler())}
+    # Independent replicas draw from the trace's sizes, unless it has a size for each of them.
+    is_redrawn = plan.replicas == "iid" and trace.sizes.size == len(trace)
+    sampler = Sampler("empirical", trace.sizes) if is_redrawn else Sampler("constant")
     return spec | {
-        "service": Sampler("empirical", trace.sizes) if redrawn else Sampler("constant"),
-        "trace_times": trace.times,
-        "trace_sizes": trace.sizes,
+        "service": convert.size(sampler),
+        "trace_sizes": convert.size(trace.sizes),
         "trace_servers": np.empty(0, np.int64) if trace.servers is None else trace.servers,
-        "stretch": plan.stretch,
     }
 
 
-def _job_types(system: System) -> dict[str, Any]:
+def _job_types(system: System, convert: Converter) -> Spec:
     types = system.job_types
     if not types:
         return {}
@@ -81,11 +137,11 @@ def _job_types(system: System) -> dict[str, Any]:
         "type_shares": [each.probability for each in types],
         "type_first": np.cumsum([0, *(len(each.servers) for each in types)]),
         "type_servers": np.concatenate([each.servers for each in types]),
-        "type_speeds": type_speeds(system),
+        "type_speeds": convert.factors(lattice.type_speeds(system)),
     }
 
 
-def _servers(plan: Plan) -> dict[str, Any]:
+def _servers(plan: Plan, convert: Converter) -> Spec:
     system = plan.system
     orders: list[tuple[str, Any]] = []
     for discipline in system._disciplines:
@@ -95,63 +151,52 @@ def _servers(plan: Plan) -> dict[str, Any]:
             orders.append(("priority", rank))
         else:
             orders.append((discipline, _NOTHING))
-    index = {discipline: i for i, discipline in enumerate(system._disciplines)}
-    each = system.discipline if isinstance(system.discipline, tuple) and len(orders) > 1 else ()
+    # Each server's index into `orders` is listed only if the servers differ.
+    order_of = []
+    if isinstance(system.discipline, tuple) and len(orders) > 1:
+        index = {discipline: i for i, discipline in enumerate(system._disciplines)}
+        order_of = [index[discipline] for discipline in system.discipline]
     return {
         "servers": system.servers,
-        "speeds": _or_nothing(system.speeds),
-        "initial": _or_nothing(plan.initial),
+        "speeds": convert.factors(_or_nothing(system.speeds)),
+        "initial": convert.time(_or_nothing(plan.initial)),
         "orders": orders,
-        "order_of": np.array([index[discipline] for discipline in each], dtype=np.uint32),
+        "order_of": np.array(order_of, dtype=np.uint32),
     }
 
 
-def _hedging(plan: Plan) -> dict[str, Any]:
-    balancer = plan.system.policy._dispatch().balancer
-    return {
-        "attempts": min(plan.most_replicas, limits.MOST_CANDIDATES),
-        "attempt_candidates": 1 if balancer is None else balancer.candidates or 0,
-    }
-
-
-def _deployment(system: System) -> dict[str, Any]:
-    def each_or_all(name: str) -> Any:
-        return np.atleast_1d(getattr(system, name)) if system._uses(name) else _NOTHING
-
-    spec = {name: each_or_all(name) for name in ("workers", "capacity")}
-    spec["refresh"] = system.refresh or 0.0
-    if isinstance(timeout := system.timeout, Timeout):
-        spec |= {
-            "timeout": timeout.after,
-            "retries": timeout.retries,
-            "backoff": sampler_of(timeout.backoff),
-            "timeout_cancels": timeout.cancel,
-        }
-    if (pauses := system.pauses) is not None and system._uses("pauses"):
-        spec |= {
-            "pause_every": sampler_of(pauses.every),
-            "pause_length": sampler_of(pauses.length),
-            "pause_cycle": mean_of(pauses.every) + mean_of(pauses.length),
-        }
+def _deployment(system: System, convert: Converter) -> Spec:
+    spec: Spec = {}
+    for name in ("workers", "capacity"):
+        spec[name] = np.atleast_1d(getattr(system, name)) if system._uses(name) else _NOTHING
+    if system.refresh is None:
+        spec["refresh"] = 0.0
+    if system.timeout is not None:
+        spec |= {"retries": system.timeout.retries, "timeout_cancels": system.timeout.cancel}
+    if system.pauses is not None and system._uses("pauses"):
+        cycle = mean_of(system.pauses.every) + mean_of(system.pauses.length)
+        spec["pause_cycle"] = convert.time(cycle)
     return spec
 
 
-def _options(plan: Plan, threads: int) -> dict[str, Any]:
+def _options(plan: Plan, convert: Converter, threads: int) -> Spec:
+    clock, snapshots = plan.clock, _or_nothing(plan.snapshots)
+    if clock.differs:
+        snapshots = np.array([clock.instant(time) for time in snapshots])
     return {
         "event_engine": plan.engine == "event",
-        "origin": plan.origin,
+        "origin": clock.instant(plan.origin),
         "find_warmup": plan.warmup is None,
-        "batch_width": plan.batch_width,
+        "batch_width": convert.time(plan.batch_width),
         "sampled_servers": limits.sampled_servers(plan),
-        # A difference of two quantiles needs finer cells than a quantile does.
-        "tail_shift": 2 if plan.paired else 5,
+        "tail_shift": _TAIL_SHIFT_FOR_DIFFERENCES if plan.paired else _TAIL_SHIFT,
         "summed_sizes": summed_sizes(plan),
         "by_server": plan.by_server,
         "laws_by_type": 0 < len(plan.system.job_types or ()) <= limits.TYPES_WITH_LAWS,
         "log_jobs": "jobs" in plan.record,
         "log_replicas": "hyperedges" in plan.record,
         "stepped": plan.stepped,
-        "snapshot_times": _or_nothing(plan.snapshots),
+        "snapshot_times": snapshots,
         "watched": _or_nothing(plan.watch),
         "most_members": limits.most_members(plan),
         "most_live": limits.most_live(plan, threads),

@@ -16,6 +16,13 @@ from .._figures.metrics import UNMEASURED
 from .._figures.wrapping import numbered
 from .._model import routing, work
 from .._model.durations import mean_of
+from .._model.pauses import Pauses
+from .._model.policies import Hedged, TimedReplicas
+from .._model.policy import Policy
+from .._model.quantities import Declared
+from .._model.system import System
+from .._model.timeout import Timeout
+from .._model.value import Quantity
 from .._statistics.columns import ARRIVALS, DURATION, PRESENCE, REPLICAS, SERVED, USEFUL, WASTED
 from . import run_length
 from .plan import Plan
@@ -37,6 +44,15 @@ _UNWARMED_SHARE = 0.1
 _NEAR_TIMEOUT = 0.8
 # These send a job to its place without looking at the servers.
 _BLIND_RULES = (routing.FIRST, routing.ROUND_ROBIN, routing.ALL, routing.ALL_IF_SMALL)
+# The durations whose effect is worked out below. Any other gets the default of `_other_durations`.
+_KNOWN_DURATIONS = {
+    System: ("refresh",),
+    Timeout: ("after", "backoff"),
+    Pauses: ("every", "length"),
+    Policy: ("cancel_delay", "cancel_cost"),
+    TimedReplicas: ("t1", "t2"),
+    Hedged: ("delay",),
+}
 
 
 class TimeScale(NamedTuple):
@@ -70,6 +86,7 @@ def find(plan: Plan, pool: Pool, error: float) -> list[TimeScale]:
     """Those that could move the metrics of this run by a part of its relative `error`."""
     share = _NEGLIGIBLE * error
     scales = [*_long_jobs(plan, error), *_full_servers(plan, 2 * share), *_periods(plan)]
+    scales += _other_durations(plan)
     # Which timers act on jobs shows only once the jobs have left.
     if pool.is_finished and pool.series.total[:, ARRIVALS].sum():
         scales += [*_timers(plan, pool, share), *_failed_tries(plan, pool, share)]
@@ -84,9 +101,10 @@ def longest_relief(plan: Plan) -> float:
     levels += [dispatch.hedge_delay or 0.0, work.pause_time(system)]
     if _reads_view(plan):
         levels.append((system.refresh or 0.0) * max(plan.candidates, 1))
-    if dispatch.placer.rule in (routing.FIRST_BELOW, routing.WORKLOAD_BELOW):
-        levels.append(dispatch.placer.parameter)
-    elif dispatch.placer.rule == routing.QUEUE_BELOW:
+    for each in system._times_and_sizes:
+        if each.quantity is Quantity.WORKLOAD or _is_unknown_duration(each):
+            levels.append(mean_of(each.value))
+    if dispatch.placer.rule == routing.QUEUE_BELOW:
         levels.append(dispatch.placer.parameter * plan.service_time)
     return max(level for level in levels if level < math.inf)
 
@@ -163,6 +181,24 @@ def _periods(plan: Plan) -> Iterator[TimeScale]:
         yield TimeScale(
             what, _HEDGES_TO_ADAPT / (1 - dispatch.hedge_quantile) / plan.rate, hidden=False
         )
+
+
+def _is_unknown_duration(declared: Declared) -> bool:
+    if declared.quantity in (Quantity.WORKLOAD, Quantity.SIZE):
+        return False
+    return not any(
+        isinstance(declared.owner, owner) and declared.field in fields
+        for owner, fields in _KNOWN_DURATIONS.items()
+    )
+
+
+def _other_durations(plan: Plan) -> Iterator[TimeScale]:
+    """Give each duration that has no entry here the most cautious one, which is a refresh's."""
+    for each in filter(_is_unknown_duration, plan.system._times_and_sizes):
+        length = mean_of(each.value)
+        if length < math.inf:
+            what = f"{each.path} takes until about time {{}} to show its effect"
+            yield TimeScale(what, _REFRESHES_OF_WARMUP * length, _REFRESHES_MEASURED * length)
 
 
 def _timers(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
