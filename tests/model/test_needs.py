@@ -142,7 +142,7 @@ def test_the_count_of_work_assumes_nothing_of_unknown_arrivals(policy, speeds):
     unknown, limit = count(MadeUpArrivals())
     assert (limit, unknown.queues) == (None, None)
     assert (unknown.total_load, unknown.highest_load) == (0, math.inf)
-    assert not (unknown.is_stable or unknown.is_blind or unknown.avoids_backlogs)
+    assert not any([unknown.is_stable, unknown.is_blind, unknown.avoids_backlogs])
 
 
 def test_a_subclass_that_dispatches_alike_is_answered_alike():

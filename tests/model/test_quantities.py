@@ -34,7 +34,7 @@ class Timed(rq.System):
 
     lag: float | None = argument(None, "Made up.", feature=False, holds=Quantity.DURATION)
     quota: float | None = argument(None, "Made up.", feature=False, holds=Quantity.SIZE)
-    boot: Boot | None = argument(None, "Made up.", feature=False)  # noqa: RUF009
+    boot: Boot | None = argument(None, "Made up.", feature=False)
 
 
 @value
