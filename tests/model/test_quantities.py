@@ -10,9 +10,10 @@ from replicaq import _core
 from replicaq._model import parse
 from replicaq._model.arguments import argument
 from replicaq._model.law import Law, Sampler
+from replicaq._model.needs import Support
 from replicaq._model.policy import Dispatch, Policy
 from replicaq._model.value import Quantity, Value
-from replicaq._simulation import time_scales
+from replicaq._simulation import engines, time_scales
 from replicaq._simulation.request import make_plan
 from replicaq._simulation.spec import make_setup
 
@@ -30,11 +31,9 @@ class Boot(Value):
 
 @value
 class Timed(rq.System):
-    """The engines run it, as its arguments ask for nothing. They do not read them."""
-
-    lag: float | None = argument(None, "Made up.", feature=False, holds=Quantity.DURATION)
-    quota: float | None = argument(None, "Made up.", feature=False, holds=Quantity.SIZE)
-    boot: Boot | None = argument(None, "Made up.", feature=False)
+    lag: float | None = argument(None, "Made up.", holds=Quantity.DURATION)
+    quota: float | None = argument(None, "Made up.", holds=Quantity.SIZE)
+    boot: Boot | None = argument(None, "Made up.")
 
 
 @value
@@ -55,6 +54,13 @@ TENTHS = {
     "arrivals": rq.Deterministic(),
     "arrival_rate": 1 / 0.6,
 }
+
+
+@pytest.fixture(autouse=True)
+def listed_needs(monkeypatch):
+    """An engine lists the made-up arguments, though its C++ does not read them."""
+    listed = engines.ENGINES["workload"] | Support(features=["lag", "quota", "boot"])
+    monkeypatch.setitem(engines.ENGINES, "workload", listed)
 
 
 @pytest.fixture

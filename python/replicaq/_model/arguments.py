@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
@@ -36,6 +37,7 @@ def argument(default: Any, help: str, **traits: Any) -> Any:
     return dataclasses.field(default=default, metadata={Argument: Argument(help, **traits)})
 
 
+@functools.cache
 def declared(cls: type[Value]) -> dict[str, Argument]:
     fields = dataclasses.fields(cls)
     return {field.name: field.metadata.get(Argument, Argument("")) for field in fields}

@@ -73,9 +73,9 @@ WORK_CONSERVING = Support(
     disciplines=("fcfs", "lcfs", "ros", "ps", "las", "plcfs", "srpt", "lrf", "mrf", "priority")
 )
 # Jobs come one at a time and at a constant rate, with independent interarrival times.
-STEADY_ARRIVALS = Support(features=("arrivals=slotted", "arrivals=renewal"))
+RENEWAL = Support(features=("arrivals=slotted", "arrivals=renewal"))
 # When jobs come, where they may go, and how fast they are served there.
-LAYOUT = STEADY_ARRIVALS | Support(features=("speeds", "job_types"))
+LAYOUT = RENEWAL | Support(features=("speeds", "job_types"))
 # When a job is done, and what then becomes of its other replicas.
 CANCELLING = Support(
     features=("needed", "cancel=start", "cancel=never", "cancel_delay", "cancel_cost")

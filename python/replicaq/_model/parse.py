@@ -10,16 +10,7 @@ from contextvars import ContextVar
 from typing import Any
 
 from .._checks import shown, suggestion
-from . import (
-    arrivals,
-    composite,
-    continuous,
-    discrete,
-    from_quantiles,
-    phase_type,
-    policies,
-    system,
-)
+from . import composite, continuous, discrete, from_quantiles, phase_type, policies, system
 from .code import name_of
 from .value import Value, classes_in
 
@@ -27,10 +18,9 @@ _CONSTANTS = {"inf": math.inf, "infinity": math.inf, "nan": math.nan, "none": No
 _CONSTANTS |= {"true": True, "false": False}
 # A word such as p99.9, which Python would read only in quotes.
 _PERCENTILE = re.compile(r"(?<![\w'\".])[pP]\d+\.\d+(?![\w'\".])")
-_DISTRIBUTIONS = (continuous, discrete, composite, phase_type, from_quantiles)
 CLASSES: dict[str, type[Value]] = {
     name.lower(): cls
-    for module in (policies, *_DISTRIBUTIONS, system, arrivals)
+    for module in (policies, continuous, discrete, composite, phase_type, from_quantiles, system)
     for name, cls in classes_in(module).items()
 }
 

@@ -12,16 +12,7 @@ import numpy as np
 from . import routing
 from .code import uses
 from .durations import mean_of
-from .needs import (
-    CANCELLING,
-    HEDGING,
-    LAYOUT,
-    STEADY_ARRIVALS,
-    WORK_CONSERVING,
-    WORKERS,
-    Support,
-    feature,
-)
+from .needs import CANCELLING, HEDGING, LAYOUT, RENEWAL, WORK_CONSERVING, WORKERS, Support, feature
 from .system import Slowdown, System
 
 TIMEOUTS = Support(features=["timeout", "timeout.cancel=False", "retries"])
@@ -42,7 +33,7 @@ _IMPATIENT = (
 # Each try sends replicas by a rule that favours no server.
 _COUNTABLE = (
     SERVERS
-    | STEADY_ARRIVALS
+    | RENEWAL
     | CANCELLING
     | TIMEOUTS
     | Support(

@@ -12,7 +12,7 @@ from .._checks import Floats, Integers
 from . import bottleneck, routing
 from .continuous import Exponential
 from .law import Law
-from .needs import HEDGING, LAYOUT, STEADY_ARRIVALS, WORKERS, Support
+from .needs import HEDGING, LAYOUT, RENEWAL, WORKERS, Support
 from .system import Slowdown, System
 from .work import (
     LEVELLING,
@@ -34,16 +34,13 @@ _ONE_DISPATCH = (
     | Support([*routing.BALANCING, routing.ALL], features=["needed", "cancel=never"])
 )
 # A job does not stay at a server with a backlog if another of its candidates has none.
-_AVOIDING = (
-    SERVERS
-    | STEADY_ARRIVALS
-    | Support(
-        [*routing.BALANCING, routing.ALL],
-        features=[
-            *("speeds", "needed", "cancel=start"),
-            *("hedge_delay", "hedge_quantile", "balancer", "stagger"),
-        ],
-    )
+_AVOIDING = SERVERS | Support(
+    [*routing.BALANCING, routing.ALL],
+    features=[
+        *RENEWAL.features,
+        *("speeds", "needed", "cancel=start"),
+        *("hedge_delay", "hedge_quantile", "balancer", "stagger"),
+    ],
 )
 # Nothing looks at a size before it is served, so exponential replicas end at a known rate.
 _UNAWARE_OF_SIZES = (

@@ -10,13 +10,13 @@ from .._checks import Floats
 from .._model import routing
 from .._model.continuous import Exponential
 from .._model.law import Law, Sampler
-from .._model.needs import STEADY_ARRIVALS, WORK_CONSERVING, Support
+from .._model.needs import RENEWAL, WORK_CONSERVING, Support
 from .._statistics.columns import ARRIVALS, DURATION, SERVED, USEFUL, WASTED
 from .plan import Plan
 
 _MOST_POSITIONS = 8
 _JOBS_PER_SQUARED_SKEW = 300
-_ALIKE_SERVERS = STEADY_ARRIVALS | Support(
+_ALIKE_SERVERS = RENEWAL | Support(
     features=[
         "refresh",
         "workers",

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats
-from .._model.durations import mean_of, sampler_of
+from .._model.durations import sampler_of
 from .._model.law import Sampler
 from .._model.system import Slowdown, System
 from .._model.value import Quantity
@@ -217,21 +217,14 @@ def _common_unit(kinds: tuple[Floats, ...], finest: float) -> tuple[float | None
 
 
 def _has_timers(system: System) -> bool:
-    """Tell whether a duration outside the policy sets events, whatever the sizes are."""
-    for each in system._times_and_sizes:
-        is_duration = each.quantity in (Quantity.DURATION, Quantity.RANDOM_DURATION)
-        # A policy's timers act only between replicas, and a refresh only changes the view.
-        if not is_duration or each.path == "refresh" or each.path.startswith("policy."):
-            continue
-        if each.owner is system.timeout:
-            is_used = system._uses("timeout")
-        elif each.owner is system.pauses:
-            is_used = system._uses("pauses")
-        else:
-            is_used = 0 < mean_of(each.value) < math.inf
-        if is_used:
-            return True
-    return False
+    """Tell whether an argument that is in use sets events by a duration, whatever the sizes are."""
+    arguments = {
+        each.path.partition(".")[0]
+        for each in system._times_and_sizes
+        if each.quantity in (Quantity.DURATION, Quantity.RANDOM_DURATION)
+    }
+    # A policy's timers act only between replicas, and a refresh only changes the view.
+    return any(map(system._uses, arguments - {"policy", "refresh"}))
 
 
 def _unit_with_trace(traffic: Traffic, unit: float, finest: float, times: Floats) -> float | None:

@@ -10,15 +10,7 @@ from typing import Literal, NamedTuple
 
 from .._model import routing
 from .._model.law import Law
-from .._model.needs import (
-    CANCELLING,
-    LAYOUT,
-    STEADY_ARRIVALS,
-    WORK_CONSERVING,
-    Need,
-    Support,
-    feature,
-)
+from .._model.needs import CANCELLING, LAYOUT, RENEWAL, WORK_CONSERVING, Need, Support, feature
 from .._model.system import System
 from ._model import MOST_CANDIDATES, check_sizes, common_speed, kinds_of, sizes_of, unsupported
 from ._sizes import is_exponential
@@ -30,7 +22,7 @@ _FCFS = Support(disciplines=["fcfs"])
 _HEDGING = Support(features=["hedge_delay", "hedge_quantile"])
 
 # Like servers that share single replicas are stable up to load 1.
-FULL_LOAD = Support(routing.BALANCING, ["fcfs"]) | STEADY_ARRIVALS
+FULL_LOAD = Support(routing.BALANCING, ["fcfs"]) | RENEWAL
 # With one candidate, all of these come to random dispatch.
 ONE_CANDIDATE = (
     _BUILT_IN | _ANY_ORDER | CANCELLING | Support(features=["other_patience", "hedge_delay"])
