@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
@@ -32,12 +31,14 @@ class Argument(NamedTuple):
     holds: Quantity | None = None
 
 
+_UNDECLARED = Argument("")
+
+
 def argument(default: Any, help: str, **traits: Any) -> Any:
     """A field of `System`."""
     return dataclasses.field(default=default, metadata={Argument: Argument(help, **traits)})
 
 
-@functools.cache
 def declared(cls: type[Value]) -> dict[str, Argument]:
     fields = dataclasses.fields(cls)
-    return {field.name: field.metadata.get(Argument, Argument("")) for field in fields}
+    return {field.name: field.metadata.get(Argument, _UNDECLARED) for field in fields}
