@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Floats, Integers, shown
 from .arguments import argument, declared
+from .arrivals import ArrivalProcess, checked_arrivals, process_of
 from .composite import as_law
 from .continuous import Exponential
 from .job_types import JobType as JobType
@@ -24,9 +25,10 @@ from .needs import Need, feature
 from .pauses import Pauses
 from .policies import Random
 from .policy import Policy
+from .quantities import Declared, declared_in
 from .servers import checked_capacity, checked_speeds, checked_workers
 from .timeout import Timeout, as_timeout
-from .value import Value, at_default, literal
+from .value import Quantity, Value, at_default, literal
 
 MOST_SERVERS = 10**9
 DISCIPLINES = ("fcfs", "lcfs", "ros", "ps", "las", "plcfs", "srpt", "lrf", "mrf")
@@ -93,6 +95,7 @@ class System(Value):
         'The size distribution, such as "Erlang(2)". Default: Exponential.',
         base=Law,
         feature=False,
+        holds=Quantity.SIZE,
     )
     replicas: str | Slowdown | None = argument(
         None, 'iid, identical, or such as "Slowdown(Erlang(2))".', feature=False
@@ -124,7 +127,10 @@ class System(Value):
     )
     pauses: Pauses | None = argument(None, 'Such as "Pauses(Exponential(50), 8)".')
     refresh: float | None = argument(
-        None, "The time between updates of the dispatcher's view.", form="number"
+        None,
+        "The time between updates of the dispatcher's view.",
+        form="number",
+        holds=Quantity.DURATION,
     )
 
     if TYPE_CHECKING:
@@ -196,10 +202,19 @@ class System(Value):
         for name, declaration in declared(type(self)).items():
             if declaration.feature and name not in unused:
                 # A value with options of its own names them, and none if it changes nothing.
-                value = getattr(self, name)
+                value = self._arrival_process if name == "arrivals" else getattr(self, name)
                 names = value._features() if hasattr(value, "_features") else [name]
                 needs |= dict.fromkeys(map(feature, names), self._shown(name))
         return needs
+
+    def _quantities(self) -> dict[str, Quantity]:
+        arguments = declared(type(self)).items()
+        return {name: each.holds for name, each in arguments if each.holds is not None}
+
+    @functools.cached_property
+    def _times_and_sizes(self) -> tuple[Declared, ...]:
+        """Every time and size that the system and its parts declare."""
+        return tuple(declared_in(self))
 
     def _uses(self, name: str) -> bool:
         """Whether the system needs a feature. An argument that changes nothing needs none."""
@@ -214,6 +229,10 @@ class System(Value):
         """The arguments that list servers, and so may tell them apart."""
         given = self._arguments().items()
         return [name for name, value in given if isinstance(value, (tuple, np.ndarray))]
+
+    @property
+    def _arrival_process(self) -> ArrivalProcess:
+        return process_of(self.arrivals)
 
     @property
     def _has_type_speeds(self) -> bool:
@@ -342,22 +361,8 @@ class System(Value):
                 f"load={self.load:g} needs sizes with a finite mean above 0, but {sizes} has "
                 f"mean {self._mean_size:g}; give arrival_rate instead, or another distribution"
             )
-        if not isinstance(self.arrivals, str):
-            gaps = as_law("arrivals", self.arrivals)
-            if not _checks.SMALLEST <= gaps.mean < math.inf:
-                raise ValueError(
-                    f"arrivals={literal(gaps, brief=True)} has mean gap {gaps.mean:g}, which "
-                    "cannot be scaled to a rate; give a distribution with a finite mean above 0"
-                )
-            self._set(arrivals=gaps)
-            return
-        self._set(arrivals=_checks.choice("arrivals", self.arrivals, ("poisson", "slotted")))
-        rate = self._rate or 0.0
-        if self.arrivals == "slotted" and rate > 1 + 1e-12:
-            raise ValueError(
-                f"arrivals='slotted' brings at most one job in a unit of time, but the total "
-                f"arrival_rate is {rate:g}; lower it or the load, or give larger sizes"
-            )
+        self._set(arrivals=checked_arrivals(self.arrivals))
+        self._arrival_process.check_rate(self._rate or 0.0)
 
 
 ARGUMENTS = declared(System)

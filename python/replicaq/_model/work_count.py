@@ -13,7 +13,7 @@ from .._checks import Floats, Integers
 from . import bottleneck, routing
 from .continuous import Exponential
 from .law import Law
-from .needs import HEDGING, LAYOUT, WORKERS, Support
+from .needs import HEDGING, LAYOUT, RENEWAL, WORKERS, Support
 from .system import Slowdown, System
 from .work import (
     LEVELLING,
@@ -38,7 +38,8 @@ _ONE_DISPATCH = (
 _AVOIDING = SERVERS | Support(
     [*routing.BALANCING, routing.ALL],
     features=[
-        *("arrivals", "speeds", "needed", "cancel=start"),
+        *RENEWAL.features,
+        *("speeds", "needed", "cancel=start"),
         *("hedge_delay", "hedge_quantile", "balancer", "stagger"),
     ],
 )
@@ -178,7 +179,7 @@ class WorkCount:
     def is_too_high(self, loads: Floats | float) -> NDArray[np.bool_] | bool:
         """Whether queues grow at these loads. At exactly 1 they do if arrivals are random."""
         system = self._system
-        regular = system.arrivals != "poisson" or not self._drawn
+        regular = not system._arrival_process.is_poisson or not self._drawn
         regular |= self._dispatch.routing.in_turn and system.service.scv == 0
         return loads > 1 + _ROUNDING if regular else loads >= 1 - _ROUNDING
 
@@ -199,7 +200,7 @@ class WorkCount:
             return False
         if racing_sizes(system, self._identical) > 1:
             return False
-        return self._unpaused_load > 1 or system.arrivals == "poisson"
+        return self._unpaused_load > 1 or system._arrival_process.is_poisson
 
     @functools.cached_property
     def queues(self) -> Queues | None:
