@@ -107,7 +107,8 @@ void read_servers(const py::dict& spec, Model& model) {
   model.workers = to_vector<std::uint32_t>(spec["workers"]);
   if (spec.contains("pause_cycle")) {
     model.pauses = {to_law(spec["pause_every"]), to_law(spec["pause_length"]),
-                    spec["pause_cycle"].cast<double>()};
+                    spec["pause_cycle"].cast<double>(), spec["pause_grid"].cast<double>(),
+                    spec["pause_binary_grid"].cast<double>()};
   }
   model.initial = to_vector<double>(spec["initial"]);
   model.order_of = to_vector<std::uint32_t>(spec["order_of"]);
@@ -154,6 +155,7 @@ std::shared_ptr<Setup> to_setup(const py::dict& spec) {
   model.rate = spec["rate"].cast<double>();
   model.service_time = spec["service_time"].cast<double>();
   setup->options = to_options(spec, model.servers);
+  model.user_rule.resumable = setup->options.stepped && model.user_rule.interpreted != nullptr;
   setup->event_engine = spec["event_engine"].cast<bool>();
   return setup;
 }

@@ -1,7 +1,8 @@
 // The event engine's dispatcher: who gets a replica, and when. Jobs arrive, hedges are sent, and
 // tries time out and are made again.
 //
-// A user's rule may throw, so each step asks it before it changes anything.
+// Ctrl-C may stop a user's rule, and the run must then go on as if it had not. So each step asks
+// the rule before it changes anything, and takes back what it drew in order to ask.
 #pragma once
 
 #include <numeric>
@@ -81,7 +82,11 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
     }
   }
 
+  // Sends the hedges that Ctrl-C held up. Nothing else may come between those of one round.
+  [[gnu::cold, gnu::noinline]] void resume_round() { send_round(hedges_.first().holder); }
+
   Timers hedges_, timeouts_;
+  HedgeRound round_;
 
  private:
   // Whose try is being sent.
@@ -161,8 +166,11 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
     }
     const Request& request = requests_[index];
     const Sender sender{request.id, request.type, request.slot, index};
-    const Offer offer = router_.redraw.offer(request.id, request.type, request.size);
-    const std::span<const Pick> picks = choose(hedged() ? first_attempt(offer) : offer);
+    Offer offer{};
+    const std::span<const Pick> picks = router_.redraw.undoing_if_interrupted([&] {
+      offer = router_.redraw.offer(request.id, request.type, request.size);
+      return choose(hedged() ? first_attempt(offer) : offer);
+    });
     pop();
     hedged() ? dispatch_hedged(sender, offer, picks) : dispatch(sender, picks);
   }
@@ -367,34 +375,45 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
     for (std::uint32_t r = listed ? begin : first; r < (listed ? end : begin); ++r) {
       servers_at_hand_.push_back(live_[r].server);
     }
-    const double uniform = source_.block.uniform.empty() ? 0 : router_.redraw.uniform();
-    Offer offer{nullptr, job_room_.data(), 1, end - begin, job.type, 0, uniform, job.id, {}};
+    Offer offer{nullptr, job_room_.data(), 1, end - begin, job.type, 0, 0, job.id, {}};
     if (listed) {
       offer.server = servers_at_hand_.data();
     } else {
       std::ranges::sort(servers_at_hand_);
       offer.tried = servers_at_hand_;
     }
-    return route(offer);
+    return router_.redraw.undoing_if_interrupted([&] {
+      if (!source_.block.uniform.empty()) offer.uniform = router_.redraw.uniform();
+      return route(offer);
+    });
   }
 
   void end_hedge() {
     const Timer ended = hedges_.first();
-    const std::uint32_t first = ended.holder;
     if (!this->is_open()(ended)) return pop_open(hedges_);
+    const Job& job = live_.job_at(ended.holder);
+    const std::uint32_t due =
+        model_->hedging.stagger ? std::min<std::uint32_t>(job.due, 1) : job.due;
+    const auto granted = static_cast<std::uint32_t>(earlier(due, hedger_.tokens()));
+    round_ = {.made_before = job.attempt,
+              .due = due,
+              .refused = due - granted,
+              .unsent = granted,
+              .replicas = job.sent + granted};
+    send_round(ended.holder);
+  }
+
+  // Sends what is left of `round_`, and sets the try's next timer.
+  [[gnu::always_inline]] void send_round(std::uint32_t first) {
     Job& job = live_.job_at(first);
-    const bool staggers = model_->hedging.stagger;
-    const std::uint32_t made = job.attempt;
-    const std::uint32_t batch = staggers ? std::min<std::uint32_t>(job.due, 1) : job.due;
-    const auto granted = static_cast<std::uint32_t>(earlier(batch, hedger_.tokens()));
-    const std::uint32_t replicas = job.sent + granted;
-    for (std::uint32_t k = 0; k < granted; ++k) {
-      attempt(first, choose_next(first), replicas);
+    for (; round_.unsent > 0; --round_.unsent) {
+      attempt(first, choose_next(first), round_.replicas);
       hedger_.spend();
       --job.due;
     }
-    job.due -= batch - granted;
-    job.attempt = made + std::max(batch, 1U);
+    const std::uint32_t made = round_.made_before;
+    job.due -= round_.refused;
+    job.attempt = made + std::max(round_.due, 1U);
     pop_open(hedges_);
     if (hedger_.tracks() && made == 1) hedger_.observe(true);
     if (job.due > 0) {

@@ -54,10 +54,17 @@ class EventLoop final : public Order {
     return more <= room && room + more < std::min(next_count_, this->options_->most_live);
   }
 
+  void resume_after_interrupt() {
+    if constexpr (Order::may(kHedges)) {
+      if (this->round_.unsent > 0) this->resume_round();
+    }
+  }
+
   Status run_to(const Goal& given) {
     const Goal goal = given;  // a copy cannot alias what the loop writes
     if (goal.time < 0) return Status::kReached;
     this->begin();
+    resume_after_interrupt();
     for (std::int64_t quota = kEventQuota; quota > 0; quota -= 1 + this->router_.take_effort()) {
       if (this->arrivals >= goal.jobs) return Status::kCounted;
       const double arrival = this->next_arrival();
@@ -88,6 +95,7 @@ class EventLoop final : public Order {
   }
 
   Status drain(double last_arrival) {
+    resume_after_interrupt();
     // Then no later arrival can delay a job.
     const bool foreseen = Order::kForeseen && this->model_->timeout.retries == 0;
     for (std::int64_t quota = kEventQuota; quota > 0;) {

@@ -10,12 +10,12 @@ PauseClocks::PauseClocks(const Model& model, const StreamKey& key)
       runs_(model.pauses.every, key, Purpose::kPauses, 0),
       pauses_(model.pauses.length, key, Purpose::kPauses, 1) {
   if (!model.pauses.active()) return;
-  draw_phases(model.servers, key);
+  draw_phases(model.pauses, model.servers, key);
   schedule(0);
 }
 
 // A random instant of a long sequence of spells is in steady state, whatever their distributions.
-void PauseClocks::draw_phases(std::uint32_t servers, const StreamKey& key) {
+void PauseClocks::draw_phases(const Pauses& pauses, std::uint32_t servers, const StreamKey& key) {
   const std::size_t cycles = std::clamp<std::size_t>(std::size_t{16} * servers, 4096, 1U << 20);
   std::vector<double> ends;
   for (double time = 0; ends.size() < 2 * cycles || time == 0;) {
@@ -24,14 +24,14 @@ void PauseClocks::draw_phases(std::uint32_t servers, const StreamKey& key) {
     ends.push_back(time += pauses_.next());
   }
   Variates uniforms(uniform_law(), key, Purpose::kPauses, 2);
-  // On a binary grid, so that round times stay exact, and coarse enough for snap_to_round().
-  const double grain = std::ldexp(1, std::ilogb(cycle_) - 16);
   spells_.resize(servers);
   for (Spell& spell : spells_) {
     const double instant = uniforms.next() * ends.back();
     const auto end = std::ranges::lower_bound(ends, instant);
     const bool paused = (end - ends.begin()) % 2 == 1;
-    spell = {later(std::ceil((*end - instant) / grain), 1) * grain, paused ? 0.0 : -1.0, 0};
+    double phase = later(std::ceil((*end - instant) / pauses.grid), 1) * pauses.grid;
+    if (pauses.binary_grid > 0) phase = std::rint(phase / pauses.binary_grid) * pauses.binary_grid;
+    spell = {phase, paused ? 0.0 : -1.0, 0};
   }
 }
 

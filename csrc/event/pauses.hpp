@@ -32,7 +32,7 @@ class PauseClocks {
   void serialize(Archive& archive, double now);
 
  private:
-  void draw_phases(std::uint32_t servers, const StreamKey& key);
+  void draw_phases(const Pauses& pauses, std::uint32_t servers, const StreamKey& key);
   void schedule(double now);
   void find_next();
 

@@ -17,6 +17,7 @@ class Saving : public Dispatcher<Servers, kUses> {
     Engine::serialize(archive);
     archive.value("blocked_until", this->blocked_until_);
     this->hedger_.serialize(archive);
+    this->round_.serialize(archive);
     this->pauses_.serialize(archive, this->now);
     EventState state;
     state.servers.resize(model_->servers);
@@ -104,6 +105,11 @@ class Saving : public Dispatcher<Servers, kUses> {
                                 : this->timer(time, firsts[holder]);
         timers()[kind]->set(timer, [](const Timer&) { return true; });
       }
+    }
+    if (this->round_.unsent > 0) {
+      const auto& hedges = state.timers[EventState::kHedge];
+      Archive::require(!hedges.empty() && this->round_.unsent <= state.jobs[hedges[0].job].due,
+                       "round.unsent");
     }
   }
 

@@ -58,6 +58,9 @@ struct Timeout {
 struct Pauses {
   Law every, length;
   double cycle = 0;  // the sum of their means
+  // A server's first switch is rounded up to a multiple of `grid`, and then, unless `binary_grid`
+  // is 0, to the nearest multiple of that. replicaq._simulation.pause_grid gives the reasons.
+  double grid = 0, binary_grid = 0;
 
   [[nodiscard]] bool active() const { return cycle > 0; }
 };

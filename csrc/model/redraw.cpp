@@ -60,6 +60,15 @@ Offer Redraw::offer(std::int64_t job, std::uint32_t type, double job_size) {
   return {servers, size_.data(), 1, count, type, job_size, uniform(), job, {}};
 }
 
+void Redraw::remember() { remembered_ = {uniforms_, sizes_, slowdowns_}; }
+
+void Redraw::undo() {
+  if (remembered_.empty()) return;
+  uniforms_ = remembered_[0];
+  sizes_ = remembered_[1];
+  slowdowns_ = remembered_[2];
+}
+
 void Redraw::serialize(Archive& archive) {
   uniforms_.serialize(archive, "redraw.uniform");
   sizes_.serialize(archive, "redraw.size");

@@ -34,6 +34,19 @@ void RuleCaller::draw(JobView* view) {
   whole.uniform = whole.uniforms.data();
 }
 
+void RuleCaller::interpret() {
+  if (!rule_->resumable) return rule_->interpreted(view_, memory_);
+  const View before = view_;  // with the random stream
+  memory_before_ = *memory_;
+  try {
+    rule_->interpreted(view_, memory_);
+  } catch (...) {
+    view_ = before;
+    std::ranges::copy(memory_before_, memory_->begin());
+    throw;
+  }
+}
+
 void RuleCaller::make_room(std::uint32_t count) {
   sent_.resize(count);
   seen_.resize(count);

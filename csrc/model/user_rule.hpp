@@ -63,6 +63,9 @@ struct UserRule {
   // The number of candidates for which the compiled function expects its answers listed, or 0.
   std::uint32_t listed = 0;
   bool sizes_by_position = false;  // as under Custom; otherwise in the order of sending
+  // Ctrl-C can stop the function midway, and the run can go on afterwards. That holds for plain
+  // Python in a stepped run. Such a call is then undone, and made again on resuming.
+  bool resumable = false;
   std::vector<double> parameters, memory;
   // From the engine's clock to the user's; see replicaq._simulation.clock. The rest matter only
   // if `converts`. Dividing is exact where multiplying is not: 3 / 10 is 0.3.
@@ -107,7 +110,7 @@ class RuleCaller {
     if (rule_->compiled) {
       rule_->compiled(&view_);
     } else {
-      rule_->interpreted(view_, memory_);
+      interpret();
     }
     if (view_.fault != 0 || view_.sent_count != 1 || least > 1) check(least, most);
     return {sent_.data(), static_cast<std::size_t>(view_.sent_count)};
@@ -154,6 +157,7 @@ class RuleCaller {
   };
 
   static void draw(JobView* view);
+  void interpret();
   void make_room(std::uint32_t count);
   void convert(double time);
   void fail(std::int64_t fault, std::int64_t detail);
@@ -162,6 +166,7 @@ class RuleCaller {
   const UserRule* rule_;
   View view_{};
   UserRule::Memory memory_;
+  std::vector<double> memory_before_;  // as it was when a resumable call began
   std::vector<std::uint32_t> sent_;
   std::vector<bool> seen_;  // all false between jobs
 };

@@ -222,3 +222,27 @@ def test_stores_compute_again_only_what_changed():
     for u, expected in [(0.1, "lattice"), (3, "")]:
         assert revised(load=0.5, service=few(u), policy=rq.Redundancy(2)) == expected
         assert revised(load=0.5, service=few(u), policy=rq.JSQ(2)) == ""
+    paused = {"load": 0.5, "service": rq.Deterministic(1), "pauses": rq.Pauses(8, 0.587)}
+    assert revised(**paused) == revised(**paused, timeout=20) == "lattice"
+    assert revised(**paused, timeout=20 + 1 / 3) == "lattice pause grid"
+
+
+@pytest.mark.parametrize(
+    ("service", "pauses", "never"),
+    [
+        # The timer makes the unit finer, gives the run one, or takes it away.
+        (rq.Deterministic(1), rq.Pauses(rq.Exponential(8), 0.587), 1e6 + 1 / 3),
+        (rq.Exponential(1), rq.Pauses(rq.Exponential(8), 0.587), 0.587 * 2**20),
+        (rq.Deterministic(1), rq.Pauses(rq.Exponential(8), 0.587), 1e6 + np.pi),
+        (rq.Deterministic(3), rq.Pauses(rq.Discrete([9, 15], [0.5, 0.5]), 3), 3e5 + 0.3),
+    ],
+)
+def test_a_timer_that_never_ends_moves_no_pause(service, pauses, never):
+    system = rq.System(servers=200, load=0.3, service=service, pauses=pauses)
+    timed = [system.replace(timeout=never), system.replace(policy=rq.Hedged(2, never))]
+    untimed = [system, system.replace(policy=rq.Hedged(2, np.inf))]
+    for pair in zip(timed, untimed, strict=True):
+        assert len({make_plan(each, jobs=2).clock.unit for each in pair}) == 2
+        runs = (rq.simulate(each, seed=1, horizon=300, record=["jobs"]) for each in pair)
+        # Discrete pauses may move by a quarter of a step, of which a cycle has 2^16 or more.
+        np.testing.assert_allclose(*(run.jobs["departure"] for run in runs), atol=15 / 2**18)

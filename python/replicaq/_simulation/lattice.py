@@ -130,17 +130,20 @@ def _fixed_services(traffic: Traffic) -> Floats:
     return sizes
 
 
-def _fixed_timers(traffic: Traffic) -> Floats:
-    """All other fixed durations."""
+def _fixed_timers(traffic: Traffic, with_timers: bool) -> Floats:
+    """All other fixed durations, or only those of the pauses and the initial workloads."""
     system, dispatch = traffic.system, traffic.system.policy._dispatch()
-    durations: list[float | Law] = [getattr(dispatch, name) or 0.0 for name in TIMERS]
-    if isinstance(system.timeout, Timeout):
+    durations: list[float | Law] = []
+    if with_timers:
+        durations += [getattr(dispatch, name) or 0.0 for name in TIMERS]
+    if with_timers and isinstance(system.timeout, Timeout):
         durations += [system.timeout.after, system.timeout.backoff]
     if system.pauses is not None:
         durations += [system.pauses.every, system.pauses.length]
     found = [atoms(each._sampler()) if isinstance(each, Law) else [each] for each in durations]
     initial = _NOTHING if traffic.initial is None else _sample(traffic.initial)
-    return _distinct(np.concatenate([*found, [system.refresh or 0.0], initial]))
+    refresh = [system.refresh] if with_timers and system.refresh else []
+    return _distinct(np.concatenate([*found, refresh, initial]))
 
 
 def start_of(traffic: Traffic) -> float:
@@ -167,8 +170,11 @@ def _common(kinds: tuple[Floats, ...], finest: float) -> tuple[float | None, Flo
     return unit, held
 
 
-def find_unit(traffic: Traffic) -> float | None:
-    """The unit, or None if nothing ties or the times are exact as they are."""
+def find_unit(traffic: Traffic, with_timers: bool = True) -> float | None:
+    """The unit, or None if nothing ties or the times are exact as they are.
+
+    Without timers, it ignores the fixed times of the policy, the timeout and `refresh`.
+    """
     system, trace = traffic.system, traffic.trace
     gaps = _fixed_gaps(traffic)
     # Where arrivals are on no lattice, only times that are counted from one instant can tie.
@@ -179,7 +185,7 @@ def find_unit(traffic: Traffic) -> float | None:
     may_tie = len(gaps) or timed or trace is not None
     if not (may_tie or ((forks or from_0) and len(atoms(system.service._sampler())))):
         return None
-    sizes, timers = _fixed_services(traffic), _fixed_timers(traffic)
+    sizes, timers = _fixed_services(traffic), _fixed_timers(traffic, with_timers)
 
     typical = min(traffic.service_time, 1 / traffic.rate) if len(gaps) else traffic.service_time
     finest = typical / (_FINEST if max(len(sizes), len(gaps)) <= _MANY else _FINEST_OF_MANY)

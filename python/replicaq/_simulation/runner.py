@@ -23,7 +23,8 @@ from .stopping import PrecisionRule
 from .tally import TICK, Tally, flow_of, peek, take_tally
 
 SLICE = 0.02  # seconds, so that Ctrl-C is seen
-_QUICK_SERVERS = 10**6
+# A run with up to so many workers is built within a slice, even if they pause.
+_QUICK_WORKERS = 10**4
 _LONG_JOBS = 10**5
 # Milliseconds of work: far more than it takes to start a thread, or than is drawn ahead.
 _TURN_JOBS = 1 << 19
@@ -77,14 +78,17 @@ class Runner:
 
     def _new_run(self, index: int) -> _core.Run:
         arguments = self._setup, self._plan.seed, index
-        if self._plan.system.servers <= _QUICK_SERVERS:
+        if self._plan.system._total_workers <= _QUICK_WORKERS:
             return _core.Run(*arguments)
-        from concurrent.futures import ThreadPoolExecutor
+        from concurrent.futures import ThreadPoolExecutor, wait
 
-        # Clearing so much memory takes too long for Ctrl-C to wait.
+        # Building so many servers takes too long for Ctrl-C to wait.
         aside = ThreadPoolExecutor(1, "replicaq")
         started = aside.submit(_core.Run, *arguments)
         aside.shutdown(wait=False)
+        # A signal that reaches the other thread does not wake this one, so it wakes by itself.
+        while not wait([started], timeout=SLICE).done:
+            pass
         return started.result()
 
     def advance(self, run: _core.Run, time: float) -> str:

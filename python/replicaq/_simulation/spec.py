@@ -18,6 +18,7 @@ from .clock import converted
 from .controls import summed_sizes
 from .engines import no_engine
 from .lattice import type_speeds
+from .pause_grid import pause_grid
 from .plan import Plan
 
 _NOTHING = np.empty(0)
@@ -29,6 +30,7 @@ def make_setup(plan: Plan, threads: int = 1) -> _core.Setup:
     spec |= _hedging(plan) | _deployment(plan.system)
     spec["rule_units"] = Units()
     spec = converted(spec, plan, plan.clock) if plan.clock.differs else spec
+    spec |= pause_grid(plan)
     spec["user_rule"] = prepare(
         spec["dispatch"], plan.candidates or plan.system.servers, spec["rule_units"]
     )

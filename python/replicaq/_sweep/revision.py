@@ -14,6 +14,7 @@ from .._model.scipy_law import ScipyLaw
 from .._model.value import Value
 from .._simulation import limits
 from .._simulation.clock import clock_of_release_1
+from .._simulation.pause_grid import timers_move_the_grid
 from .._simulation.plan import Plan
 
 
@@ -43,6 +44,7 @@ _CORRECTIONS: dict[str, Callable[[Plan], bool]] = {
     "lattice": lambda plan: plan.clock.unit is not None,
     "overload": _follows_fewer_jobs,
     "large types": lambda plan: bool(plan.system.job_types) and plan.candidates == 0,
+    "pause grid": timers_move_the_grid,
 }
 
 
