@@ -1,24 +1,41 @@
 include_directories(${CMAKE_CURRENT_SOURCE_DIR})
 add_compile_options(${REPLICAQ_WARNINGS})
 
-pybind11_add_module(_core NO_EXTRAS
-  event/loops_ranked.cpp
-  event/loops_workers.cpp
-  event/loops_fcfs.cpp
-  event/loops_foreseen.cpp
-  event/engine.cpp
+pybind11_add_module(_core NO_EXTRAS)
+find_package(Threads REQUIRED)
+target_link_libraries(_core PRIVATE Threads::Threads)
+install(TARGETS _core DESTINATION replicaq)
+
+# Compiles its sources as one file. Each would otherwise spend more time on the standard library's
+# headers and templates than on its own code. So names must differ between the sources of a part,
+# even in an unnamed namespace. Only a release is optimized as `level` says.
+function(add_part name level)
+  add_library(${name} OBJECT ${ARGN})
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  if(REPLICAQ_SANITIZE)
+    # Forced inlining would have each check compiled many times over.
+    target_compile_definitions(${name} PRIVATE always_inline=unused)
+  else()
+    target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:${level}>)
+  endif()
+  target_link_libraries(_core PRIVATE ${name})
+endfunction()
+
+# The event loops say what to inline, and gain nothing from -O3.
+add_part(fcfs_loops -O2 event/loops_fcfs.cpp event/loops_foreseen.cpp parallelqueue/run.cpp)
+add_part(ranked_loops -O2 event/loops_ranked.cpp event/loops_workers.cpp event/ranked_servers.cpp)
+add_part(workload_engine -O3
+  workload/called.cpp
+  workload/dispatch.cpp
+  workload/engine.cpp
+  workload/fifo_queues.cpp
+  workload/routed.cpp
+)
+# The other code that runs for each job.
+add_part(per_job -O3
   event/pauses.cpp
-  event/ranked_servers.cpp
-  event/state.cpp
-  event/uses.cpp
-  measure/job_log.cpp
-  engine/pipeline.cpp
-  engine/stages.cpp
-  measure/ledger.cpp
-  measure/ledger_state.cpp
+  event/timers.cpp
   measure/measurement.cpp
-  measure/pooling.cpp
-  measure/records.cpp
   measure/served.cpp
   measure/tails.cpp
   model/model.cpp
@@ -29,33 +46,34 @@ pybind11_add_module(_core NO_EXTRAS
   model/source.cpp
   model/user_rule.cpp
   model/worker_times.cpp
-  parallelqueue/run.cpp
   parallelqueue/twister.cpp
   parallelqueue/variates.cpp
   random/law.cpp
   random/variates.cpp
+  support/calendar.cpp
+)
+# Code that runs for each block, batch or checkpoint.
+add_part(per_run -O2
+  engine/engine.cpp
+  engine/pipeline.cpp
+  engine/stages.cpp
+  event/engine.cpp
+  event/state.cpp
+  event/uses.cpp
+  measure/job_log.cpp
+  measure/ledger.cpp
+  measure/ledger_state.cpp
+  measure/pooling.cpp
+  measure/records.cpp
   run/run.cpp
   simd/agreement.cpp
   simd/dispatch.cpp
   support/archive.cpp
-  support/calendar.cpp
-  workload/called.cpp
-  workload/dispatch.cpp
-  workload/engine.cpp
-  workload/fifo_queues.cpp
-  workload/routed.cpp
   workload/state.cpp
 )
-find_package(Threads REQUIRED)
-target_link_libraries(_core PRIVATE Threads::Threads)
-install(TARGETS _core DESTINATION replicaq)
-if(REPLICAQ_SANITIZE)
-  # Forced inlining would have each check compiled many times over.
-  target_compile_definitions(_core PRIVATE always_inline=unused)
-endif()
-
-# pybind11 is slow to compile and runs nothing hot, so it is parsed once and barely optimized.
-add_library(bindings OBJECT
+# pybind11 is slow to compile and runs nothing hot. It comes last, as the linker keeps the first
+# copy of an inline function.
+add_part(bindings -O1
   bindings/module.cpp
   bindings/parallelqueue.cpp
   bindings/random.cpp
@@ -63,10 +81,10 @@ add_library(bindings OBJECT
   bindings/run.cpp
   bindings/setup.cpp
 )
-set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-target_compile_options(bindings PRIVATE $<IF:$<BOOL:${REPLICAQ_SANITIZE}>,-O0,-O1>)
 target_link_libraries(bindings PRIVATE pybind11::module)
-target_link_libraries(_core PRIVATE bindings)
+if(REPLICAQ_SANITIZE)
+  target_compile_options(bindings PRIVATE -O0)
+endif()
 
 # Only the kernels are built with wider instructions; simd/dispatch.cpp chooses at import.
 function(add_kernels name)
@@ -85,5 +103,5 @@ if(REPLICAQ_X86)
   add_kernels(avx512 -mavx512f -mavx512dq -mavx512vl)
   # GCC 12 warns about its own AVX-512 headers.
   target_compile_options(kernels_avx512 PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
-  target_compile_definitions(_core PRIVATE REPLICAQ_X86_KERNELS)
+  target_compile_definitions(per_run PRIVATE REPLICAQ_X86_KERNELS)
 endif()

@@ -50,22 +50,8 @@ void refill_from(Pipeline& pipeline, const Lookups& servers);
 
 class Engine {
  public:
-  Engine(const Model& model, const Options& options, const StreamKey& key)
-      : ledger(options, model.types.count()),
-        records(options, model.servers),
-        model_(&model),
-        options_(&options),
-        bin_scale_(bin_scale(model.service_time)),
-        source_(model, key),
-        ranking_(model),
-        router_(model, key),
-        stale_(model),
-        workers_(model),
-        server_busy_(options.by_server ? model.servers : 0) {
-    source_.summed_sizes = static_cast<int>(options.summed_sizes);
-    records.jobs.typed = model.types.count() > 0;
-  }
-  virtual ~Engine() = default;
+  Engine(const Model& model, const Options& options, const StreamKey& key);
+  virtual ~Engine();
   [[nodiscard]] virtual std::unique_ptr<Engine> clone() const = 0;
 
   // Works towards the goal for about a millisecond at most. Where it stops changes no result.
@@ -101,20 +87,7 @@ class Engine {
   [[nodiscard]] bool exhausted() const { return started_ && source_.block.jobs == 0; }
 
   // Only an engine that has not run can read a state.
-  virtual void serialize(Archive& archive) {
-    archive.value("now", now);
-    archive.value("arrivals", arrivals);
-    archive.value("started", started_);
-    archive.array("server.busy", server_busy_);
-    ledger.serialize(archive, model_->servers);
-    records.serialize(archive, *options_);
-    Archive::require(records.jobs.size() == (options_->log_jobs ? arrivals : 0), "job_log");
-    source_.serialize(archive, cursor_);
-    ranking_.serialize(archive);
-    router_.serialize(archive);
-    stale_.serialize(archive);
-    workers_.serialize(archive);
-  }
+  virtual void serialize(Archive& archive);
 
   double now = 0;
   std::uint64_t arrivals = 0;
@@ -126,7 +99,7 @@ class Engine {
   Pipeline* pipeline = nullptr;  // the Run's, once other threads help
 
  protected:
-  Engine(const Engine&) = default;
+  Engine(const Engine&);
 
   // Makes sure that the cursor is at a job, unless a trace has ended.
   bool has_next_job(const Lookups& servers = {}) {

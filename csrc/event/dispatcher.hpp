@@ -31,7 +31,7 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
   using Base::live_, Base::may, Base::model_, Base::router_, Base::servers_, Base::source_;
   using typename Base::Replica;
 
-  void add_initial_jobs() {
+  [[gnu::cold]] void add_initial_jobs() {
     for (std::uint32_t s = 0; s < model_->initial.size(); ++s) {
       const double size = model_->initial[s];
       if (size == 0) continue;
@@ -83,7 +83,7 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
   }
 
   // Sends the hedges that Ctrl-C held up. Nothing else may come between those of one round.
-  [[gnu::cold, gnu::noinline]] void resume_round() { send_round(hedges_.first().holder); }
+  void resume_round() { send_round(hedges_.first().holder); }
 
   Timers hedges_, timeouts_;
   HedgeRound round_;
@@ -129,7 +129,7 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
       dispatch_hedged(sender, offer, picks);
     } else {
       const std::span<const Pick> picks = choose(offer);
-      dispatch(admit(offer), picks);
+      dispatch_any(admit(offer), picks);
       if (this->ranks()) {
         this->ranking_.join(picks[0].server, servers_[picks[0].server].free, offer.uniform);
       }
@@ -172,7 +172,7 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
       return choose(hedged() ? first_attempt(offer) : offer);
     });
     pop();
-    hedged() ? dispatch_hedged(sender, offer, picks) : dispatch(sender, picks);
+    hedged() ? dispatch_hedged(sender, offer, picks) : dispatch_any(sender, picks);
   }
 
   [[gnu::always_inline]] std::span<const Pick> choose(const Offer& offer) {
@@ -188,7 +188,7 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
   }
 
   [[gnu::noinline]] std::span<const Pick> route(const Offer& offer) {
-    return router_.route(offer, this->view(), now);
+    return router_.template route_by_model<!may(kAnyServer)>(offer, this->view(), now);
   }
 
   std::uint32_t choose_by_ranking(double uniform) {
@@ -251,6 +251,9 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
     }
   }
 
+  // Arrivals and retries share this one copy.
+  void dispatch_any(const Sender& sender, std::span<const Pick> picks) { dispatch(sender, picks); }
+
   [[nodiscard]] bool has_room_for(std::span<const Pick> picks) const {
     std::uint32_t accepted = 0;
     for (const Pick& pick : picks) accepted += static_cast<int>(this->has_room(pick.server));
@@ -305,8 +308,7 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
     return offer;
   }
 
-  [[gnu::always_inline]] void dispatch_hedged(const Sender& sender, const Offer& offer,
-                                              std::span<const Pick> picks) {
+  void dispatch_hedged(const Sender& sender, const Offer& offer, std::span<const Pick> picks) {
     const Hedging& hedging = model_->hedging;
     const bool listed = !may(kAnyServer) || offer.server != nullptr;
     const std::uint32_t count =
@@ -404,7 +406,7 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
   }
 
   // Sends what is left of `round_`, and sets the try's next timer.
-  [[gnu::always_inline]] void send_round(std::uint32_t first) {
+  [[gnu::noinline]] void send_round(std::uint32_t first) {
     Job& job = live_.job_at(first);
     for (; round_.unsent > 0; --round_.unsent) {
       attempt(first, choose_next(first), round_.replicas);

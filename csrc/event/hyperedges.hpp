@@ -2,6 +2,7 @@
 // first. Replicas link into their servers' queues by index, which survives growth and checkpoints.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstdint>
@@ -76,7 +77,7 @@ template <class Replica>
 class Hyperedges {
  public:
   // Only a `detailed` pool has a Job for each try.
-  Hyperedges(const Model& model, bool may_vary, bool detailed, std::uint64_t most_live)
+  [[gnu::noinline]] Hyperedges(const Model& model, bool may_vary, bool detailed, std::uint64_t most_live)
       : width_(may_vary && model.most_replicas() > kMostFixedWidth && !model.hedging.active &&
                        !std::holds_alternative<All>(model.rule)
                    ? 0
@@ -137,6 +138,13 @@ class Hyperedges {
     varied_room_ -= size;
   }
 
+  // Puts older tries first, and within a try the earlier candidate.
+  [[gnu::noinline]] void sort_by_age(std::vector<std::uint32_t>& some) const {
+    std::ranges::stable_sort(some, {}, [this](std::uint32_t r) {
+      return std::pair(replicas[r].arrival, replicas[r].position);
+    });
+  }
+
   // The first replica of each live try, rising.
   [[nodiscard]] std::vector<std::uint32_t> firsts() const {
     std::vector<bool> spare(replicas.size());
@@ -154,7 +162,7 @@ class Hyperedges {
   static constexpr std::size_t kLargePool = std::size_t{1} << 19;
 
   // Returns the first of the new replicas.
-  std::size_t extend(std::size_t count) {
+  [[gnu::noinline]] std::size_t extend(std::size_t count) {
     const std::size_t old = replicas.size();
     // Moving a large pool would hold up Ctrl-C, and untouched pages cost nothing.
     if (old >= kLargePool && old + count > replicas.capacity()) {

@@ -192,12 +192,7 @@ class Instants : public Saving<Servers, kUses> {
       this->complete(s, [this](std::uint32_t r) { mark_finished(r); });
       append(pending_, s);
     }
-    // Of a job's replicas that end together, the earliest candidate counts first.
-    if (finished_.size() > 1) {
-      std::ranges::stable_sort(finished_, {}, [this](std::uint32_t r) {
-        return std::pair(live_[r].arrival, live_[r].position);
-      });
-    }
+    if (finished_.size() > 1) live_.sort_by_age(finished_);
     for (const std::uint32_t r : finished_) {
       if (live_[r].state == State::kFinished) this->finish(r);
     }

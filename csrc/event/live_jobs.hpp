@@ -21,7 +21,7 @@ class LiveJobs : public Service<Servers, kUses> {
  public:
   using Base::ledger, Base::now, Base::records;
 
-  LiveJobs(const Model& model, const Options& options, const StreamKey& key)
+  [[gnu::cold]] LiveJobs(const Model& model, const Options& options, const StreamKey& key)
       : Base(model, options, key), cancellation_(model.cancellation), hedger_(model) {}
 
   void renumber_batches() override {

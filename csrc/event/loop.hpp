@@ -20,7 +20,7 @@ class EventLoop final : public Order {
  public:
   using Order::now, Order::Order;
 
-  [[nodiscard]] std::unique_ptr<Engine> clone() const override {
+  [[nodiscard, gnu::cold]] std::unique_ptr<Engine> clone() const override {
     return std::make_unique<EventLoop>(*this);
   }
   Status advance(const Goal& goal) override {
@@ -124,8 +124,8 @@ class EventLoop final : public Order {
 };
 
 template <class Servers, Uses kUses>
-std::unique_ptr<Engine> make_loop(const Model& model, const Options& options,
-                                  const StreamKey& key) {
+[[gnu::cold]] std::unique_ptr<Engine> make_loop(const Model& model, const Options& options,
+                                                const StreamKey& key) {
   constexpr bool kSprints =
       kUses == 0 || (std::is_same_v<Servers, FcfsServers<false>> && (kUses & kHedges) != 0);
   using Order = std::conditional_t<kSprints, Sprint<Servers, kUses>, Instants<Servers, kUses>>;

@@ -17,7 +17,7 @@ namespace replicaq {
 template <class Servers, Uses kUses>
 class Service : public Engine {
  public:
-  Service(const Model& model, const Options& options, const StreamKey& key)
+  [[gnu::cold]] Service(const Model& model, const Options& options, const StreamKey& key)
       : Engine(model, options, key),
         live_(model, may(kAnyServer), kUses != 0, options.most_live),
         servers_(model, key),

@@ -2,12 +2,10 @@
 // wait in a queue; the others go to a heap. None is removed early: its owner says which are stale.
 #pragma once
 
-#include <algorithm>
-#include <bit>
 #include <cstdint>
-#include <functional>
 #include <vector>
 
+#include "support/function_ref.hpp"
 #include "support/scalar.hpp"
 
 namespace replicaq {
@@ -24,6 +22,9 @@ struct Timer {
 
 class Timers {
  public:
+  // Whether a timer is not stale.
+  using IsCurrent = FunctionRef<bool(const Timer&)>;
+
   [[nodiscard]] Timer first() const {
     if (heap_leads()) return heap_.front();
     return begin_ < end_ ? at(begin_) : Timer();
@@ -43,7 +44,8 @@ class Timers {
 
   [[gnu::always_inline]] void reserve(std::size_t more, auto current) {
     if (end_ - begin_ + heap_.size() + more > mask_ + 1) [[unlikely]] {
-      tidy(more, current);
+      // A copy, so that the common path need not keep `current` in memory.
+      tidy(more, decltype(current)(current));
     }
   }
 
@@ -81,13 +83,7 @@ class Timers {
   }
 
   // In order.
-  [[nodiscard]] std::vector<Timer> list(auto current) const {
-    std::vector<Timer> all = heap_;
-    for (std::size_t i = begin_; i < end_; ++i) all.push_back(at(i));
-    std::erase_if(all, [&](const Timer& timer) { return !current(timer); });
-    std::ranges::sort(all, [](const Timer& a, const Timer& b) { return b > a; });
-    return all;
-  }
+  [[nodiscard]] std::vector<Timer> list(IsCurrent current) const;
 
  private:
   [[nodiscard]] const Timer& at(std::size_t i) const { return ring_[i & mask_]; }
@@ -95,32 +91,10 @@ class Timers {
     return !heap_.empty() && (begin_ == end_ || at(begin_) > heap_.front());
   }
   [[gnu::always_inline]] void find_first() { next_time_ = first().time; }
-  [[gnu::noinline]] void push_heap(const Timer timer) {
-    heap_.push_back(timer);
-    std::push_heap(heap_.begin(), heap_.end(), std::greater<>());
-  }
-  [[gnu::noinline]] void pop_heap() {
-    std::pop_heap(heap_.begin(), heap_.end(), std::greater<>());
-    heap_.pop_back();
-  }
-
-  // Long timers of jobs that have left would otherwise pile up.
-  [[gnu::noinline]] void tidy(std::size_t more, auto current) {
-    std::erase_if(heap_, [&](const Timer& timer) { return !current(timer); });
-    std::make_heap(heap_.begin(), heap_.end(), std::greater<>());
-    std::vector<Timer> kept;
-    for (; begin_ < end_; ++begin_) {
-      if (current(at(begin_))) kept.push_back(at(begin_));
-    }
-    begin_ = 0;
-    end_ = kept.size();
-    ring_ = std::move(kept);
-    ring_.resize(std::bit_ceil(std::max(2 * (end_ + heap_.size() + more), kLeastRoom)));
-    mask_ = ring_.size() - 1;
-    find_first();
-  }
-
-  static constexpr std::size_t kLeastRoom = 256;
+  void push_heap(Timer timer);
+  void pop_heap();
+  // Drops the stale timers, which would otherwise pile up, and makes room for `more`.
+  void tidy(std::size_t more, IsCurrent current);
 
   double next_time_ = kInfinity;
   std::vector<Timer> ring_ = std::vector<Timer>(1), heap_;

@@ -118,10 +118,18 @@ class Router {
     return pick_usable(offer, found);
   }
 
-  template <class View>
-  std::span<const Pick> route(const Offer& offer, const View& view, double now) {
-    return std::visit([&](const auto& rule) { return route(rule, offer, view, now); },
-                      model_->rule);
+  // route(), by the model's rule. kListed promises that the offer lists its candidates, which
+  // spares compiling each rule's search among all servers.
+  template <bool kListed, class View>
+  std::span<const Pick> route_by_model(const Offer& offer, const View& view, double now) {
+    const auto by = [&]<class R>(const R& rule) {
+      if constexpr (kListed && !R::kNeedsRouter) {
+        return route_listed(rule, offer, view);
+      } else {
+        return route(rule, offer, view, now);
+      }
+    };
+    return std::visit(by, model_->rule);
   }
 
   RuleCaller& caller() { return caller_; }

@@ -14,6 +14,7 @@ add_executable(unit_tests
   heaps.cpp
   kernels.cpp
   main.cpp
+  ../event/timers.cpp
   ../model/model.cpp
   ../model/scoreboard.cpp
   ../model/worker_times.cpp

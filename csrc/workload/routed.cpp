@@ -27,9 +27,10 @@ void WorkloadEngine::widen(int width, int begin, int end) {
 void WorkloadEngine::dispatch_routed(int begin, int end) {
   if (calls_directly()) return dispatch_called(begin, end);
   std::visit(
-      [&](const auto& rule) {
+      [&]<class R>(const R& rule) {
+        // A rule that reads queue lengths always has them, so it is compiled only once.
         queues_.active() ? recur_routed<true>(rule, begin, end)
-                         : recur_routed<false>(rule, begin, end);
+                         : recur_routed<R::kReadsQueues>(rule, begin, end);
       },
       model_->rule);
 }

@@ -1,0 +1,43 @@
+#include "event/timers.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <functional>
+
+namespace replicaq {
+
+std::vector<Timer> Timers::list(IsCurrent current) const {
+  std::vector<Timer> all = heap_;
+  for (std::size_t i = begin_; i < end_; ++i) all.push_back(at(i));
+  std::erase_if(all, [&](const Timer& timer) { return !current(timer); });
+  std::ranges::sort(all, [](const Timer& a, const Timer& b) { return b > a; });
+  return all;
+}
+
+void Timers::push_heap(const Timer timer) {
+  heap_.push_back(timer);
+  std::push_heap(heap_.begin(), heap_.end(), std::greater<>());
+}
+
+void Timers::pop_heap() {
+  std::pop_heap(heap_.begin(), heap_.end(), std::greater<>());
+  heap_.pop_back();
+}
+
+void Timers::tidy(std::size_t more, IsCurrent current) {
+  constexpr std::size_t kLeastRoom = 256;
+  std::erase_if(heap_, [&](const Timer& timer) { return !current(timer); });
+  std::make_heap(heap_.begin(), heap_.end(), std::greater<>());
+  std::vector<Timer> kept;
+  for (; begin_ < end_; ++begin_) {
+    if (current(at(begin_))) kept.push_back(at(begin_));
+  }
+  begin_ = 0;
+  end_ = kept.size();
+  ring_ = std::move(kept);
+  ring_.resize(std::bit_ceil(std::max(2 * (end_ + heap_.size() + more), kLeastRoom)));
+  mask_ = ring_.size() - 1;
+  find_first();
+}
+
+}  // namespace replicaq
