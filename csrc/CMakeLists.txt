@@ -38,6 +38,7 @@ add_part(per_job -O3
   measure/measurement.cpp
   measure/served.cpp
   measure/tails.cpp
+  model/dispatcher.cpp
   model/model.cpp
   model/ranking.cpp
   model/redraw.cpp

@@ -31,7 +31,7 @@ void Engine::serialize(Archive& archive) {
   Archive::require(records.jobs.size() == (options_->log_jobs ? arrivals : 0), "job_log");
   source_.serialize(archive, cursor_);
   ranking_.serialize(archive);
-  router_.serialize(archive);
+  router_.redraw.serialize(archive);
   stale_.serialize(archive);
   workers_.serialize(archive);
 }

@@ -21,8 +21,8 @@ std::unique_ptr<Engine> make_event_engine(const Model& model, const Options& opt
     }
     if (model.all_fcfs() && !model.pauses.active()) {
       if (uses == kFailures) return make_loop<FcfsServers<false>, kFailures>;
-      return uses == kHedges ? make_loop<FcfsServers<false>, kHedges>
-                             : make_loop<FcfsServers<false>, kUnpaused>;
+      return (uses & ~kFeedback) == kHedges ? make_loop<FcfsServers<false>, kHedges | kFeedback>
+                                            : make_loop<FcfsServers<false>, kUnpaused>;
     }
     if (uses == kRecords) return make_loop<RankedServers, kRecords>;
     return uses == 0 ? make_loop<RankedServers, 0> : make_loop<RankedServers, kEverything>;

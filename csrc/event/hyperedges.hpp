@@ -77,7 +77,8 @@ template <class Replica>
 class Hyperedges {
  public:
   // Only a `detailed` pool has a Job for each try.
-  [[gnu::noinline]] Hyperedges(const Model& model, bool may_vary, bool detailed, std::uint64_t most_live)
+  [[gnu::noinline]] Hyperedges(const Model& model, bool may_vary, bool detailed,
+                               std::uint64_t most_live)
       : width_(may_vary && model.most_replicas() > kMostFixedWidth && !model.hedging.active &&
                        !std::holds_alternative<All>(model.rule)
                    ? 0

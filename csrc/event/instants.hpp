@@ -174,7 +174,7 @@ class Instants : public Saving<Servers, kUses> {
       return false;
     }
     due_now_ = false;
-    if (Base::kLists && (kUses & ~kHedges) == 0 && live_.width() == 2) {
+    if (Base::kLists && (kUses & ~(kHedges | kFeedback)) == 0 && live_.width() == 2) {
       this->finish_pair(r);
     } else if (r != kNone) {
       this->finish(r);

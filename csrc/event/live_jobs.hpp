@@ -6,11 +6,11 @@
 #include <functional>
 #include <tuple>
 
-#include "event/hedger.hpp"
 #include "event/requests.hpp"
 #include "event/service.hpp"
 #include "event/timers.hpp"
 #include "measure/served.hpp"
+#include "model/dispatcher.hpp"
 
 namespace replicaq {
 
@@ -22,7 +22,7 @@ class LiveJobs : public Service<Servers, kUses> {
   using Base::ledger, Base::now, Base::records;
 
   [[gnu::cold]] LiveJobs(const Model& model, const Options& options, const StreamKey& key)
-      : Base(model, options, key), cancellation_(model.cancellation), hedger_(model) {}
+      : Base(model, options, key), cancellation_(model.cancellation), dispatcher_(model, key) {}
 
   void renumber_batches() override {
     for (Replica& replica : live_.replicas) replica.slot = Ledger::after_merge(replica.slot);
@@ -64,6 +64,7 @@ class LiveJobs : public Service<Servers, kUses> {
  protected:
   using Base::due_now_, Base::live_, Base::may, Base::model_, Base::options_, Base::servers_;
   using typename Base::Replica;
+  using Reason = ReplicaEnd::Reason;
   // Otherwise there are only replicas, and no table of jobs.
   static constexpr bool kDetailed = kUses != 0;
 
@@ -80,6 +81,9 @@ class LiveJobs : public Service<Servers, kUses> {
   [[nodiscard]] std::uint32_t end_of(std::uint32_t first) const {
     return first + (may(kAnyServer) ? live_.job_at(first).replicas : live_.width());
   }
+
+  // A job stays with one dispatcher, through all its hedges and retries. A system has one today.
+  Dispatcher& dispatcher_of(std::int64_t /*job*/) { return dispatcher_; }
 
   // Whether a timer's try is still there, and whether it is still to be decided.
   [[nodiscard]] auto is_live() const {
@@ -148,7 +152,11 @@ class LiveJobs : public Service<Servers, kUses> {
     cancels_on_start() ? append(pending_, s) : resume(s);
   }
 
+  // The replica is turned away: by its own server, or because too many of the others were.
   void reject(std::uint32_t r) {
+    if (reports_ends()) {
+      report_end(r, this->has_room(live_[r].server) ? Reason::kGivenUp : Reason::kRejected);
+    }
     if (!logs(live_[r])) return;
     log_sending(r);
     log_end(r, 0, Fate::kRejected);
@@ -185,6 +193,7 @@ class LiveJobs : public Service<Servers, kUses> {
           needed && (!may(kCancelling) || ++job.finished == cancellation_.needed) && job.id >= 0;
       const double service = Servers::full_service(replica, now);
       if (ranks()) left_.push_back(replica.server);
+      if (reports_ends()) report_served(r, done);
       if (done) {
         record_done(r);
         succeed(job);
@@ -208,6 +217,7 @@ class LiveJobs : public Service<Servers, kUses> {
   [[gnu::always_inline]] void finish_pair(std::uint32_t r) {
     const Replica& other = live_[r ^ 1];
     record_done(r);
+    if (reports_ends()) report_served(r, true);
     if constexpr (kDetailed) succeed(live_.job_at(r & ~1U));
     depart(r, Servers::full_service(live_[r], now), Fate::kNeeded);
     if (other.present() && take_back(r ^ 1, Fate::kCancelled)) resume(other.server);
@@ -257,7 +267,7 @@ class LiveJobs : public Service<Servers, kUses> {
     const std::uint32_t first = ended.holder;
     const std::uint32_t end = others ? end_of(first) : first + 1;
     for (std::uint32_t r = first + (others ? 1 : 0); r < end; ++r) {
-      if (live_[r].state == State::kWaiting) cancel(r, Fate::kExpired);
+      if (live_[r].state == State::kWaiting) give_up(r, Fate::kExpired);
     }
     review(first);
   }
@@ -268,14 +278,18 @@ class LiveJobs : public Service<Servers, kUses> {
     if (job.outcome != Job::kOpen) {
       if (job.present == 0) close_try(first);
     } else if (std::uint32_t{job.present} + job.finished + job.due < cancellation_.needed) {
-      fail(first);
+      fail(first, Reason::kGivenUp);
     }
   }
 
-  void fail(std::uint32_t first) {
+  // `reason` is why the replicas that are still open cease to be.
+  void fail(std::uint32_t first, Reason reason) {
     Job& job = live_.job_at(first);
+    if (reports_ends()) report_rest(first, kNone, reason);
     job.outcome = Job::kFailed;
-    if (may(kHedges) && hedger_.tracks() && job.attempt <= 1) hedger_.observe(true);
+    // A try that fails would have outlasted any delay.
+    Hedger& hedger = dispatcher_of(job.id).hedger;
+    if (may(kHedges) && hedger.tracks() && job.attempt <= 1) hedger.observe(true);
     if (has_requests()) {
       waste_finished(first);
       if (model_->timeout.cancel) cancel_rest(first, Fate::kAbandoned);
@@ -311,7 +325,7 @@ class LiveJobs : public Service<Servers, kUses> {
   }
 
   const Cancellation cancellation_;
-  Hedger hedger_;
+  Dispatcher dispatcher_;
   Requests requests_;
   Timers delays_, first_patience_, other_patience_, retries_;
   std::uint64_t awaited_ = 0;            // live tries and requests that arrived by the horizon
@@ -323,6 +337,34 @@ class LiveJobs : public Service<Servers, kUses> {
  private:
   // Who starts first when cancel on start meets a tie: the try, the replica, and its server.
   using Claim = std::tuple<std::int64_t, std::uint32_t, std::uint32_t>;
+
+  [[nodiscard]] bool reports_ends() const { return may(kFeedback) && dispatcher_.listens(); }
+
+  // The one call of a dispatcher's hook. Replicas are open only until their try is decided, and an
+  // initial workload was never sent.
+  void report_end(std::uint32_t r, Reason reason, bool completes_job = false) {
+    const Job& job = live_.job(r);
+    if (job.outcome != Job::kOpen || job.id < 0) return;
+    dispatcher_of(job.id).on_replica_end({.reason = reason,
+                                          .server = live_[r].server,
+                                          .time = now,
+                                          .completes_job = completes_job,
+                                          .before_hedging = job.attempt <= 1});
+  }
+
+  [[gnu::noinline]] void report_served(std::uint32_t r, bool completes_job) {
+    report_end(r, Reason::kServed, completes_job);
+    if (completes_job && live_.job(r).present > 1) {
+      report_rest(r - live_[r].position, r, Reason::kGivenUp);
+    }
+  }
+
+  // Reports the replicas of a try that is about to be decided, but for the one `reported`.
+  [[gnu::noinline]] void report_rest(std::uint32_t first, std::uint32_t reported, Reason reason) {
+    for (std::uint32_t r = first; r < end_of(first); ++r) {
+      if (r != reported && live_[r].present()) report_end(r, reason);
+    }
+  }
 
   // Null once the job is done or lost.
   Request* request_of(const Job& job) {
@@ -343,7 +385,6 @@ class LiveJobs : public Service<Servers, kUses> {
 
   [[gnu::always_inline]] void succeed(Job& job) {
     job.outcome = Job::kDone;
-    if (may(kHedges) && hedger_.tracks() && job.attempt <= 1) hedger_.observe(false);
     if (has_requests()) close_request(job.request);
   }
 
@@ -410,10 +451,16 @@ class LiveJobs : public Service<Servers, kUses> {
   void cancel_unstarted(std::uint32_t first) {
     for (std::uint32_t r = first; r < end_of(first); ++r) {
       if (live_[r].state != State::kWaiting) continue;
-      cancel(r, Fate::kCancelled);
+      give_up(r, Fate::kCancelled);
       // What that server takes instead may be older, and so go before claims already made.
       claim_again(live_[r].server);
     }
+  }
+
+  // Cancels one replica of a try that may go on without it.
+  [[gnu::always_inline]] void give_up(std::uint32_t r, Fate fate) {
+    if (reports_ends()) report_end(r, Reason::kGivenUp);
+    cancel(r, fate);
   }
 
   [[gnu::always_inline]] void cancel(std::uint32_t r, Fate fate) {

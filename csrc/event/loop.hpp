@@ -2,7 +2,7 @@
 // only those before it:
 //   Service      the servers and their calendar
 //   LiveJobs     hyperedges, cancelling, and what is measured
-//   Dispatcher   who gets a replica, and when
+//   Sending      who gets a replica, and when
 //   Order        what comes first within an instant
 // The Order is the engine's one hook. It gives begin(), next_arrival(), next_event(limit),
 // take_arrival() and take_events(), and may give run_block(goal, quota) as a quicker way.

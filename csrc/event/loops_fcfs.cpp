@@ -4,9 +4,8 @@
 
 namespace replicaq {
 
-template std::unique_ptr<Engine> make_loop<FcfsServers<false>, kHedges>(const Model&,
-                                                                        const Options&,
-                                                                        const StreamKey&);
+template std::unique_ptr<Engine> make_loop<FcfsServers<false>, kHedges | kFeedback>(
+    const Model&, const Options&, const StreamKey&);
 template std::unique_ptr<Engine> make_loop<FcfsServers<false>, kFailures>(const Model&,
                                                                           const Options&,
                                                                           const StreamKey&);

@@ -1,14 +1,14 @@
 // The event engine in a checkpoint: from its pools, heaps and calendar to an EventState, and back.
 #pragma once
 
-#include "event/dispatcher.hpp"
+#include "event/sending.hpp"
 #include "event/state.hpp"
 
 namespace replicaq {
 
 template <class Servers, Uses kUses>
-class Saving : public Dispatcher<Servers, kUses> {
-  using Base = Dispatcher<Servers, kUses>;
+class Saving : public Sending<Servers, kUses> {
+  using Base = Sending<Servers, kUses>;
 
  public:
   using Base::Base;
@@ -16,7 +16,7 @@ class Saving : public Dispatcher<Servers, kUses> {
   [[gnu::cold]] void serialize(Archive& archive) override {
     Engine::serialize(archive);
     archive.value("blocked_until", this->blocked_until_);
-    this->hedger_.serialize(archive);
+    this->dispatcher_.serialize(archive);
     this->round_.serialize(archive);
     this->pauses_.serialize(archive, this->now);
     EventState state;

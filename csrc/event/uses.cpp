@@ -11,7 +11,8 @@ Uses uses_of(const Model& model, const Options& options) {
   const auto when = [](bool condition, Uses uses) { return condition ? uses : 0; };
   return when(records, kRecords) | when(!model.cancellation.plain(), kCancelling) |
          when(wide, kAnyServer) | when(model.refresh > 0, kStaleView) |
-         when(model.hedging.active, kHedges) | when(model.pauses.active(), kPauses) |
+         when(model.hedging.active, kHedges) | when(model.hedging.quantile > 0, kFeedback) |
+         when(model.pauses.active(), kPauses) |
          when(model.timeout.active() || !model.capacity.empty(), kFailures);
 }
 

@@ -17,7 +17,8 @@ inline constexpr Uses kStaleView = 8;
 inline constexpr Uses kHedges = 16;
 inline constexpr Uses kFailures = 32;  // timeouts, retries, and a capacity
 inline constexpr Uses kPauses = 64;
-inline constexpr Uses kEverything = 127;
+inline constexpr Uses kFeedback = 128;  // a dispatcher that listens for the ends of replicas
+inline constexpr Uses kEverything = 255;
 
 Uses uses_of(const Model& model, const Options& options);
 

@@ -7,9 +7,7 @@ Router::Router(const Model& model, const StreamKey& key)
       redraw(model, key),
       model_(&model),
       by_column_(model.trace.columns() > 1),
-      picks_(std::max(model.candidates, 1U)),
-      turns_(std::holds_alternative<InTurn>(model.rule) ? std::max(model.types.count(), 1U) : 0),
-      caller_(model.user_rule, key) {}
+      picks_(std::max(model.candidates, 1U)) {}
 
 std::span<const Pick> Router::picks_of(const Offer& offer, std::span<const std::uint32_t> sent) {
   if (picks_.size() < sent.size()) picks_.resize(sent.size());
@@ -19,16 +17,6 @@ std::span<const Pick> Router::picks_of(const Offer& offer, std::span<const std::
     std::ranges::sort(picks, {}, &Pick::position);
   }
   return picks;
-}
-
-void Router::serialize(Archive& archive) {
-  redraw.serialize(archive);
-  if (model_->calls_user() && !model_->user_rule.sizes_by_position) caller_.serialize(archive);
-  if (turns_.empty()) return;
-  archive.array("rule.turn", turns_);
-  for (std::uint32_t type = 0; type < turns_.size(); ++type) {
-    Archive::require(turns_[type] < model_->usable_count(type), "rule.turn");
-  }
 }
 
 }  // namespace replicaq

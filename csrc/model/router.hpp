@@ -1,4 +1,4 @@
-// Applies the model's rule to an offer, and keeps whatever a rule needs from job to job.
+// Applies a dispatcher's rule to an offer. It keeps only what any number of dispatchers can share.
 #pragma once
 
 #include <algorithm>
@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "model/dispatcher.hpp"
 #include "model/model.hpp"
 #include "model/offer.hpp"
 #include "model/redraw.hpp"
@@ -50,12 +51,13 @@ class Router {
   // The replicas to send, by rising position; none if the job is dropped. They last until the next
   // call. Only a user's rule throws.
   template <class R, class View>
-  [[gnu::always_inline]] std::span<const Pick> route(const R& rule, const Offer& offer,
-                                                     const View& view, double now) {
+  [[gnu::always_inline]] std::span<const Pick> route(Dispatcher& dispatcher, const R& rule,
+                                                     const Offer& offer, const View& view,
+                                                     double now) {
     if constexpr (std::is_same_v<R, Called>) {
-      return call(offer, view, now);
+      return call(dispatcher.user_rule, offer, view, now);
     } else if constexpr (std::is_same_v<R, InTurn>) {
-      return pick_usable(offer, take_turn(offer));
+      return pick_usable(offer, take_turn(dispatcher, offer));
     } else {
       if constexpr (R::kRanks) {
         if (offer.server == nullptr) return pick_usable(offer, best_usable(rule, offer, view, 0));
@@ -118,26 +120,25 @@ class Router {
     return pick_usable(offer, found);
   }
 
-  // route(), by the model's rule. kListed promises that the offer lists its candidates, which
-  // spares compiling each rule's search among all servers.
+  // route(), by the dispatcher's own policy. kListed promises that the offer lists its candidates,
+  // which spares compiling each rule's search among all servers.
   template <bool kListed, class View>
-  std::span<const Pick> route_by_model(const Offer& offer, const View& view, double now) {
+  std::span<const Pick> route_by_policy(Dispatcher& dispatcher, const Offer& offer,
+                                        const View& view, double now) {
     const auto by = [&]<class R>(const R& rule) {
       if constexpr (kListed && !R::kNeedsRouter) {
         return route_listed(rule, offer, view);
       } else {
-        return route(rule, offer, view, now);
+        return route(dispatcher, rule, offer, view, now);
       }
     };
-    return std::visit(by, model_->rule);
+    return std::visit(by, dispatcher.policy());
   }
 
-  RuleCaller& caller() { return caller_; }
   // The work of choosing since the last call, in about the time of a candidate.
   std::int64_t take_effort() {
     return std::exchange(effort_, 0) + std::exchange(scoreboard.effort, 0);
   }
-  void serialize(Archive& archive);
 
   Scoreboard scoreboard;
   Redraw redraw;
@@ -156,13 +157,11 @@ class Router {
     return i;
   }
 
-  std::uint32_t take_turn(const Offer& offer) {
-    std::uint32_t& turn = turns_[offer.type];
-    std::uint32_t index = 0;
-    do {
-      index = turn;
-      turn = index + 1 == model_->usable_count(offer.type) ? 0 : index + 1;
-    } while (tried(offer, model_->usable(offer.type, index)));
+  // The turn passes over the servers that are tried.
+  [[gnu::always_inline]] std::uint32_t take_turn(Dispatcher& dispatcher, const Offer& offer) const {
+    std::uint32_t index = dispatcher.take_turn(offer.type);
+    while (tried(offer, model_->usable(offer.type, index)))
+      index = dispatcher.take_turn(offer.type);
     return index;
   }
 
@@ -218,7 +217,7 @@ class Router {
 
   // A user's rule; see user_call.hpp.
   template <class View>
-  std::span<const Pick> call(const Offer& offer, const View& view, double now);
+  std::span<const Pick> call(RuleCaller& caller, const Offer& offer, const View& view, double now);
   template <class View>
   struct Shown;
   [[nodiscard]] Pick pick_sent(const Offer& offer, std::uint32_t position, std::uint32_t order);
@@ -227,8 +226,6 @@ class Router {
   const Model* model_;
   bool by_column_;  // a trace gives each candidate's size
   std::vector<Pick> picks_;
-  std::vector<std::uint32_t> turns_;  // for each job type
-  RuleCaller caller_;
   std::int64_t effort_ = 0;
 };
 

@@ -51,14 +51,15 @@ struct Router::Shown {
 }
 
 template <class View>
-[[gnu::always_inline]] inline std::span<const Pick> Router::call(const Offer& offer,
+[[gnu::always_inline]] inline std::span<const Pick> Router::call(RuleCaller& caller,
+                                                                 const Offer& offer,
                                                                  const View& view, double now) {
   const Model& model = *model_;
   if (model.user_rule.compiled == nullptr) effort_ += 1024;
   const double size = by_column_ ? model.trace.size(offer.job, 0) : offer.size[0];
   const auto sent =
-      caller_.decide(Shown<View>{*this, offer, view}, {now, size, offer.type},
-                     model.cancellation.needed, model.hedging.active ? 1 : kMostReplicas);
+      caller.decide(Shown<View>{*this, offer, view}, {now, size, offer.type},
+                    model.cancellation.needed, model.hedging.active ? 1 : kMostReplicas);
   if (sent.size() != 1) return picks_of(offer, sent);
   picks_[0] = pick_sent(offer, sent[0], 0);
   return {picks_.data(), 1};

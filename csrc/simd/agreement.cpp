@@ -5,8 +5,6 @@
 #include <cstring>
 #include <memory>
 
-#include "random/stream.hpp"
-
 namespace replicaq {
 
 namespace {
@@ -71,6 +69,19 @@ void recur_pairs(const Kernels& k, Memory& m) {
     if (k.recur_pairs != nullptr) j = k.recur_pairs(pairs, j, m.end, true);
     if (j < m.end) k.recur_races(m.jobs(2), {1, 0, 0}, m.free.data(), j, j + 1, false);
   }
+}
+
+// Any well-mixed state will do, as both sets of kernels get the same. This is Knuth's congruential
+// generator, with its high bits folded into its weak low ones.
+Stream scrambled_stream(std::uint64_t seed) {
+  Stream stream{};
+  for (auto& word : stream.state) {
+    for (std::uint64_t& lane : word) {
+      seed = seed * 6364136223846793005 + 1442695040888963407;
+      lane = seed ^ (seed >> 32);
+    }
+  }
+  return stream;
 }
 
 struct Step {
@@ -144,7 +155,7 @@ const char* first_difference(const Kernels& a, const Kernels& b, std::uint64_t s
   const auto ours = std::make_unique<Memory>();
   const auto theirs = std::make_unique<Memory>();
   for (Memory* memory : {ours.get(), theirs.get()}) {
-    memory->stream = make_stream({seed, 0, 0}, Purpose::kSizes);
+    memory->stream = scrambled_stream(seed);
     memory->begin = static_cast<int>(seed % 17);
     memory->end = kBlock - static_cast<int>(seed % 19);
   }

@@ -11,14 +11,22 @@ add_compile_options(-O1 -g1 -Wall -Wextra -ffp-contract=off -D_GLIBCXX_ASSERTION
 set(CHECKS -fsanitize=address,undefined -fno-sanitize-recover=all)
 add_executable(unit_tests
   calendar.cpp
+  dispatchers.cpp
   heaps.cpp
   kernels.cpp
   main.cpp
   ../event/timers.cpp
+  ../model/dispatcher.cpp
   ../model/model.cpp
+  ../model/redraw.cpp
+  ../model/router.cpp
   ../model/scoreboard.cpp
+  ../model/user_rule.cpp
   ../model/worker_times.cpp
+  ../random/law.cpp
+  ../random/variates.cpp
   ../simd/agreement.cpp
+  ../simd/dispatch.cpp
   ../simd/kernels.cpp
   ../support/archive.cpp
   ../support/calendar.cpp

@@ -26,5 +26,6 @@ void test_pairing_heaps();
 void test_worker_times();
 void test_scoreboard();
 void test_kernels();
+void test_dispatchers();
 
 }  // namespace replicaq::tests

@@ -21,5 +21,6 @@ int main() {
   test_worker_times();
   test_scoreboard();
   test_kernels();
+  test_dispatchers();
   std::puts("The unit tests passed.");
 }

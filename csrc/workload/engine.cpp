@@ -58,6 +58,7 @@ std::unique_ptr<Engine> make_workload_engine(const Model& model, const Options& 
 
 WorkloadEngine::WorkloadEngine(const Model& model, const Options& options, const StreamKey& key)
     : Engine(model, options, key),
+      dispatcher_(model, key),
       fifo_(joins_shortest(model, source_.block) ? model.servers : 0),
       queues_(reads_queues(model) && !fifo_.active() ? model.servers : 0),
       free_(reads_queues(model) ? 0 : model.servers + kLanes),

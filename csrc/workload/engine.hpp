@@ -105,6 +105,7 @@ class WorkloadEngine final : public Engine {
   void itemize(int begin, int end);
   void log_jobs(int begin, int end);
 
+  Dispatcher dispatcher_;
   FifoQueues fifo_;      // under JSQ(d)
   Queues queues_;        // if another rule reads queue lengths
   Buffer<double> free_;  // otherwise

@@ -140,7 +140,7 @@ void WorkloadEngine::recur_routed(const R rule, const int begin, const int end) 
         }
         return router_.route_listed(rule, offer, view);
       } else {
-        return router_.route(rule, offer, view, t);
+        return router_.route(dispatcher_, rule, offer, view, t);
       }
     }();
     if constexpr (R::kRanks || R::kNeedsRouter) effort += router_.take_effort();

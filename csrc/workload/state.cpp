@@ -45,6 +45,7 @@ void serialize_queues(Archive& archive, FifoQueues& queues, std::uint32_t server
 
 void WorkloadEngine::serialize(Archive& archive) {
   Engine::serialize(archive);
+  dispatcher_.serialize(archive);
   const std::uint32_t servers = model_->servers;
   serialize_sums(archive, sums_);
   archive.value("lanes.jobs", jobs_in_sums_);

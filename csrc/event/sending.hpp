@@ -1,25 +1,24 @@
-// The event engine's dispatcher: who gets a replica, and when. Jobs arrive, hedges are sent, and
-// tries time out and are made again.
+// The event engine's sending of replicas. Jobs arrive, hedges are sent, and tries time out and are
+// made again. Each time, the job's Dispatcher chooses the servers.
 //
 // Ctrl-C may stop a user's rule, and the run must then go on as if it had not. So each step asks
 // the rule before it changes anything, and takes back what it drew in order to ask.
 #pragma once
 
-#include <numeric>
-
+#include "event/hedge_round.hpp"
 #include "event/live_jobs.hpp"
 #include "model/recursion.hpp"
 
 namespace replicaq {
 
 template <class Servers, Uses kUses>
-class Dispatcher : public LiveJobs<Servers, kUses> {
+class Sending : public LiveJobs<Servers, kUses> {
   using Base = LiveJobs<Servers, kUses>;
 
  public:
   using Base::arrivals, Base::ledger, Base::now, Base::records;
 
-  Dispatcher(const Model& model, const Options& options, const StreamKey& key)
+  Sending(const Model& model, const Options& options, const StreamKey& key)
       : Base(model, options, key),
         takes_pair_(std::holds_alternative<All>(model.rule) && source_.block.available.empty() &&
                     source_.block.width == 2 && model.capacity.empty()),
@@ -27,8 +26,9 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
                         std::holds_alternative<First>(model.rule)) {}
 
  protected:
-  using Base::cancellation_, Base::hedger_, Base::requests_, Base::retries_;
+  using Base::cancellation_, Base::dispatcher_of, Base::requests_, Base::retries_;
   using Base::live_, Base::may, Base::model_, Base::router_, Base::servers_, Base::source_;
+  using typename Base::Reason;
   using typename Base::Replica;
 
   [[gnu::cold]] void add_initial_jobs() {
@@ -78,7 +78,7 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
       timeouts_.pop(this->is_open(), [this]() __attribute__((always_inline)) {
         prefetch(&live_.job_at(timeouts_.upcoming(24)));
       });
-      if (this->is_open()(ended)) this->fail(ended.holder);
+      if (this->is_open()(ended)) this->fail(ended.holder, Reason::kTimedOut);
     }
   }
 
@@ -123,9 +123,10 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
       dispatch(admit(offer), std::span(both));
     } else if (hedged()) {
       const std::span<const Pick> picks = choose(first_attempt(offer));
-      hedger_.earn();
+      Hedger& hedger = dispatcher_of(offer.job).hedger;
+      hedger.earn();
       const Sender sender = admit(offer);
-      if (hedger_.tracks()) ledger.batch(sender.slot).delay += hedger_.delay();
+      if (hedger.tracks()) ledger.batch(sender.slot).delay += hedger.delay();
       dispatch_hedged(sender, offer, picks);
     } else {
       const std::span<const Pick> picks = choose(offer);
@@ -188,7 +189,8 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
   }
 
   [[gnu::noinline]] std::span<const Pick> route(const Offer& offer) {
-    return router_.template route_by_model<!may(kAnyServer)>(offer, this->view(), now);
+    return router_.template route_by_policy<!may(kAnyServer)>(dispatcher_of(offer.job), offer,
+                                                              this->view(), now);
   }
 
   std::uint32_t choose_by_ranking(double uniform) {
@@ -230,7 +232,7 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
     const bool limited = may(kFailures) && kCount != 2 && !model_->capacity.empty();
     if (limited && !has_room_for(picks)) {
       for (std::uint32_t k = 0; k < count; ++k) this->reject(first + k);
-      return this->fail(first);
+      return this->fail(first, Reason::kGivenUp);
     }
     if constexpr (Servers::kForeseen) foresee(first, count, limited);
     if constexpr (kCount == 2) {
@@ -321,9 +323,10 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
     Job& job = live_.job_at(first);
     const std::uint32_t attempts =
         std::min(hedging.attempts, hedging.group > 1 ? count / hedging.group : count);
-    job.due = hedger_.delay() < kInfinity ? attempts - 1 : 0;
-    if (job.due > 0 || hedger_.tracks()) {
-      hedges_.set(this->timer(now + hedger_.delay(), first), this->is_open());
+    const Hedger& hedger = dispatcher_of(sender.id).hedger;
+    job.due = hedger.delay() < kInfinity ? attempts - 1 : 0;
+    if (job.due > 0 || hedger.tracks()) {
+      hedges_.set(this->timer(now + hedger.delay(), first), this->is_open());
     }
     attempt(first, picks, 1);
     if (job.present == 0) this->review(first);
@@ -396,7 +399,8 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
     const Job& job = live_.job_at(ended.holder);
     const std::uint32_t due =
         model_->hedging.stagger ? std::min<std::uint32_t>(job.due, 1) : job.due;
-    const auto granted = static_cast<std::uint32_t>(earlier(due, hedger_.tokens()));
+    const auto granted =
+        static_cast<std::uint32_t>(earlier(due, dispatcher_of(job.id).hedger.tokens()));
     round_ = {.made_before = job.attempt,
               .due = due,
               .refused = due - granted,
@@ -408,19 +412,20 @@ class Dispatcher : public LiveJobs<Servers, kUses> {
   // Sends what is left of `round_`, and sets the try's next timer.
   [[gnu::noinline]] void send_round(std::uint32_t first) {
     Job& job = live_.job_at(first);
+    Hedger& hedger = dispatcher_of(job.id).hedger;
     for (; round_.unsent > 0; --round_.unsent) {
       attempt(first, choose_next(first), round_.replicas);
-      hedger_.spend();
+      hedger.spend();
       --job.due;
     }
     const std::uint32_t made = round_.made_before;
     job.due -= round_.refused;
     job.attempt = made + std::max(round_.due, 1U);
     pop_open(hedges_);
-    if (hedger_.tracks() && made == 1) hedger_.observe(true);
+    if (hedger.tracks() && made == 1) hedger.observe(true);
     if (job.due > 0) {
       const double start = live_[first].arrival;
-      const double delay = hedger_.tracks() ? (now - start) / made : hedger_.delay();
+      const double delay = hedger.tracks() ? (now - start) / made : hedger.delay();
       hedges_.set(this->timer(later(start + job.attempt * delay, now), first), this->is_open());
     }
     if (job.present == 0) this->review(first);
