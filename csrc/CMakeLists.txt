@@ -39,6 +39,7 @@ add_part(per_job -O3
   measure/served.cpp
   measure/tails.cpp
   model/dispatcher.cpp
+  model/features.cpp
   model/model.cpp
   model/ranking.cpp
   model/redraw.cpp

@@ -146,7 +146,8 @@ void register_run(py::module_& module) {
       .def(
           "set_gaps",
           [](Run& run, const py::handle& gaps, bool slotted) {
-            run.set_gaps(to_law(gaps), slotted);
+            run.set_gaps(to_law(gaps),
+                         slotted ? ArrivalProcess::kSlotted : ArrivalProcess::kRenewal);
           },
           py::arg("gaps"), py::arg("slotted"))
       .def("use_threads", &Run::use_threads, py::arg("threads"), py::arg("turn_jobs"))

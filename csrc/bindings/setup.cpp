@@ -79,12 +79,13 @@ void read_policy(const py::dict& spec, Model& model) {
 
 void read_jobs(const py::dict& spec, Model& model) {
   model.gaps = to_law(spec["gaps"]);
-  model.slotted = spec["slotted"].cast<bool>();
+  if (spec["slotted"].cast<bool>()) model.arrivals = ArrivalProcess::kSlotted;
   model.slot = spec["slot"].cast<double>();
   model.service = to_law(spec["service"]);
   model.replicas = to_enum<Replicas>(spec["replicas"], std::array{"iid", "identical", "slowdown"});
   if (model.replicas == Replicas::kSlowdown) model.slowdown = to_law(spec["slowdown"]);
   if (spec.contains("trace_times")) {
+    model.arrivals = ArrivalProcess::kTrace;
     model.trace = {borrow<double>(spec["trace_times"]), borrow<double>(spec["trace_sizes"]),
                    borrow<std::int64_t>(spec["trace_servers"]), spec["stretch"].cast<double>()};
   }

@@ -81,7 +81,7 @@ class Engine {
   virtual void snapshot() = 0;
 
   // Draws later blocks of jobs with these gaps. Checkpoints do not keep them.
-  void set_gaps(Law gaps, bool slotted) { source_.set_gaps(std::move(gaps), slotted); }
+  void set_gaps(Law gaps, ArrivalProcess process) { source_.set_gaps(std::move(gaps), process); }
   void book_drawn() { ledger.add_drawn(std::exchange(source_.drawn, {})); }
   [[nodiscard]] Source& source() { return source_; }
   [[nodiscard]] bool exhausted() const { return started_ && source_.block.jobs == 0; }

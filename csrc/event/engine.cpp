@@ -19,7 +19,7 @@ std::unique_ptr<Engine> make_event_engine(const Model& model, const Options& opt
       return uses == 0 ? make_loop<FcfsServers<true>, 0>
                        : make_loop<FcfsServers<true>, kUnpaused & ~kHedges>;
     }
-    if (model.all_fcfs() && !model.pauses.active()) {
+    if (supports(FastPath::kFcfsServers, model)) {
       if (uses == kFailures) return make_loop<FcfsServers<false>, kFailures>;
       return (uses & ~kFeedback) == kHedges ? make_loop<FcfsServers<false>, kHedges | kFeedback>
                                             : make_loop<FcfsServers<false>, kUnpaused>;

@@ -20,10 +20,10 @@ class Sending : public LiveJobs<Servers, kUses> {
 
   Sending(const Model& model, const Options& options, const StreamKey& key)
       : Base(model, options, key),
-        takes_pair_(std::holds_alternative<All>(model.rule) && source_.block.available.empty() &&
-                    source_.block.width == 2 && model.capacity.empty()),
-        hedges_blindly_(model.hedging.active && model.hedging.group == 1 &&
-                        std::holds_alternative<First>(model.rule)) {}
+        takes_pair_(supports(FastPath::kSendingPairs, model) && model.candidates == 2 &&
+                    std::holds_alternative<All>(model.rule)),
+        hedges_blindly_(supports(FastPath::kBlindHedges, model) && model.hedging.active &&
+                        model.hedging.group == 1 && std::holds_alternative<First>(model.rule)) {}
 
  protected:
   using Base::cancellation_, Base::dispatcher_of, Base::requests_, Base::retries_;

@@ -2,18 +2,32 @@
 
 namespace replicaq {
 
+Uses uses_of(Features features) {
+  using enum Feature;
+  // Every loop handles these, given the right class of servers.
+  Features listed = kSourceFeatures | Features{kOtherDisciplines, kMixedDisciplines, kWorkers};
+  Uses uses = 0;
+  const auto list = [&](Uses use, Features handled) {
+    listed = listed | handled;
+    if (features.meets(handled)) uses |= use;
+  };
+  list(kRecords, {kJobTypes, kFewerCandidates, kInitialWork});
+  list(kCancelling, kCancellingFeatures);
+  list(kAnyServer, {kUnlistedCandidates});
+  list(replicaq::kStaleView, {Feature::kStaleView});
+  list(kHedges, {kHedging, kHedgeBudget});
+  list(kFeedback, {kHedgePercentile});
+  list(kFailures, {kTimeout, kRetries, kCapacity});
+  list(replicaq::kPauses, {Feature::kPauses});
+  return listed.covers(features) ? uses : kEverything;
+}
+
 Uses uses_of(const Model& model, const Options& options) {
-  const bool records = options.log_jobs || options.log_replicas ||
-                       !options.snapshot_times.empty() || model.types.count() > 0 ||
-                       !model.initial.empty();
+  Uses uses = uses_of(features_of(model));
+  if (options.log_jobs || options.log_replicas || !options.snapshot_times.empty()) uses |= kRecords;
   const bool may_send_few = !std::holds_alternative<All>(model.rule) && !model.hedging.active;
-  const bool wide = !model.listed() || (may_send_few && model.most_replicas() > kMostFixedWidth);
-  const auto when = [](bool condition, Uses uses) { return condition ? uses : 0; };
-  return when(records, kRecords) | when(!model.cancellation.plain(), kCancelling) |
-         when(wide, kAnyServer) | when(model.refresh > 0, kStaleView) |
-         when(model.hedging.active, kHedges) | when(model.hedging.quantile > 0, kFeedback) |
-         when(model.pauses.active(), kPauses) |
-         when(model.timeout.active() || !model.capacity.empty(), kFailures);
+  if (may_send_few && model.most_replicas() > kMostFixedWidth) uses |= kAnyServer;
+  return uses;
 }
 
 }  // namespace replicaq

@@ -20,6 +20,8 @@ inline constexpr Uses kPauses = 64;
 inline constexpr Uses kFeedback = 128;  // a dispatcher that listens for the ends of replicas
 inline constexpr Uses kEverything = 255;
 
+// A feature that is not listed in uses.cpp gets kEverything, and so the most general loop.
+Uses uses_of(Features features);
 Uses uses_of(const Model& model, const Options& options);
 
 // Defined in loop.hpp, and compiled in the files loops_*.cpp.

@@ -44,8 +44,7 @@ bool Model::has_ranking() const {
   const bool known = std::holds_alternative<ShortestQueue>(rule) ||
                      std::holds_alternative<LeastWorkload>(rule) ||
                      std::holds_alternative<Idle>(rule);
-  return known && !listed() && types.count() == 0 && workers.empty() && capacity.empty() &&
-         refresh == 0 && !hedging.active && !timeout.active() && !pauses.active();
+  return known && !listed() && supports(FastPath::kRanking, *this);
 }
 
 }  // namespace replicaq

@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "model/fast_paths.hpp"
 #include "model/rules.hpp"
 #include "model/user_rule.hpp"
 #include "random/alias.hpp"
@@ -65,6 +66,12 @@ struct Pauses {
   [[nodiscard]] bool active() const { return cycle > 0; }
 };
 
+enum class ArrivalProcess : std::uint8_t {
+  kRenewal,  // the times between arrivals are independent draws
+  kSlotted,  // each is 1 more than the whole part of a draw, in slots
+  kTrace,
+};
+
 enum class Replicas : std::uint8_t { kIid, kIdentical, kSlowdown };
 
 // Those after kRos preempt.
@@ -116,6 +123,7 @@ struct Trace {
   }
 };
 
+// features.cpp says which of these options a model uses.
 struct Model {
   std::uint32_t servers = 1;
   // The most candidates of a job; 0 if they are not listed, and the rule may take any server.
@@ -127,9 +135,9 @@ struct Model {
   Timeout timeout;
   double refresh = 0;  // 0 for a current view
 
+  ArrivalProcess arrivals = ArrivalProcess::kRenewal;
   Law gaps;
-  bool slotted = false;  // a gap is 1 more than the whole part of a draw, in slots
-  double slot = 1;
+  double slot = 1;  // the length of one
   Trace trace;
   Law service;
   Replicas replicas = Replicas::kIid;
@@ -147,7 +155,7 @@ struct Model {
   double rate = 1;
   double service_time = 1;
 
-  [[nodiscard]] bool replays() const { return !trace.times.empty(); }
+  [[nodiscard]] bool replays() const { return arrivals == ArrivalProcess::kTrace; }
   [[nodiscard]] bool listed() const { return candidates > 0; }
   [[nodiscard]] bool calls_user() const { return std::holds_alternative<Called>(rule); }
   // Whether a job's sizes are those at speed 1, as their servers are yet to be chosen.
@@ -164,9 +172,7 @@ struct Model {
   // Whether ranking.hpp chooses the servers, in place of the router.
   [[nodiscard]] bool has_ranking() const;
   // Whether a try's fate is known when it is sent, so that the recursion holds.
-  [[nodiscard]] bool foreseeable() const {
-    return all_fcfs() && !hedging.active && timeout.after == kInfinity && !pauses.active();
-  }
+  [[nodiscard]] bool foreseeable() const { return supports(FastPath::kLindley, *this); }
 
   [[nodiscard]] double busy_servers() const { return earlier(rate * service_time, servers); }
   [[nodiscard]] double mean_workers() const;

@@ -20,7 +20,7 @@ constexpr int kMostPrefetched = 8;
 
 Source::Source(const Model& model, const StreamKey& key)
     : model_(&model),
-      slotted_(model.slotted),
+      arrivals_(model.arrivals),
       capacity_(model.sizes_for_each_job() > kWide ? kLanes : kBlock),
       gap_stream_(make_stream(key, Purpose::kGaps)),
       type_stream_(make_stream(key, Purpose::kTypes)),
@@ -55,11 +55,7 @@ Source::Source(const Model& model, const StreamKey& key)
     deck_.resize(model.servers);
   }
   std::iota(deck_.begin(), deck_.end(), 0);
-  for (std::uint32_t type = 0; type < types.count(); ++type) {
-    if (types.first[type + 1] - types.first[type] < model.candidates) {
-      block.available.resize(block.stride);
-    }
-  }
+  if (features_of(model).has(Feature::kFewerCandidates)) block.available.resize(block.stride);
 }
 
 Moments Source::draw(Block& into, const Lookups& servers) {
@@ -74,9 +70,10 @@ Moments Source::draw(Block& into, const Lookups& servers) {
   return sizes;
 }
 
-void Source::set_gaps(Law gaps, bool slotted) {
+void Source::set_gaps(Law gaps, ArrivalProcess arrivals) {
+  if (model_->replays()) return;
   other_gaps_ = std::make_shared<const Law>(std::move(gaps));
-  slotted_ = slotted;
+  arrivals_ = arrivals;
 }
 
 int Source::arrivals_by(int begin, double time) const {
@@ -140,20 +137,29 @@ Stream& Source::at(std::vector<Stream>& streams, int position) {
 }
 
 void Source::fill_arrivals(Block& into) {
+  const Law& gaps = other_gaps_ ? *other_gaps_ : model_->gaps;
   double* times = into.arrival.data();
-  if (model_->replays()) {
-    const Trace& trace = model_->trace;
-    into.jobs = static_cast<int>(std::min<std::size_t>(capacity_, trace.times.size() - replayed_));
-    for (int j = 0; j < into.jobs; ++j) times[j] = trace.times[replayed_ + j] * trace.stretch;
-    return;
+  switch (arrivals_) {
+    case ArrivalProcess::kTrace:
+      return replay_arrivals(into);
+    case ArrivalProcess::kRenewal:
+      gaps.fill(gap_stream_, times, capacity_);
+      break;
+    case ArrivalProcess::kSlotted:
+      gaps.fill(gap_stream_, times, capacity_);
+      for (int j = 0; j < capacity_; ++j) times[j] = (std::floor(times[j]) + 1) * model_->slot;
+      break;
   }
   into.jobs = capacity_;
-  (other_gaps_ ? *other_gaps_ : model_->gaps).fill(gap_stream_, times, capacity_);
-  if (slotted_) {
-    for (int j = 0; j < capacity_; ++j) times[j] = (std::floor(times[j]) + 1) * model_->slot;
-  }
   kernels().accumulate(times, capacity_, last_arrival_);
   last_arrival_ = times[capacity_ - 1];
+}
+
+void Source::replay_arrivals(Block& into) const {
+  const Trace& trace = model_->trace;
+  double* times = into.arrival.data();
+  into.jobs = static_cast<int>(std::min<std::size_t>(capacity_, trace.times.size() - replayed_));
+  for (int j = 0; j < into.jobs; ++j) times[j] = trace.times[replayed_ + j] * trace.stretch;
 }
 
 void Source::fill_types(Block& into) {

@@ -55,7 +55,8 @@ class Source {
   // The same for a block of that shape, whose summed sizes it returns. It touches neither `block`
   // nor `drawn`, so another thread may be using those.
   Moments draw(Block& into, const Lookups& servers);
-  void set_gaps(Law gaps, bool slotted);
+  // Draws later arrivals by another process. A trace keeps its own.
+  void set_gaps(Law gaps, ArrivalProcess arrivals);
   // How many jobs from `begin` on arrive by `time`.
   [[nodiscard]] int arrivals_by(int begin, double time) const;
   // The block's jobs before `cursor` have arrived.
@@ -69,6 +70,7 @@ class Source {
 
  private:
   void fill_arrivals(Block& into);
+  void replay_arrivals(Block& into) const;
   void fill_types(Block& into);
   void fill_candidates(Block& into);
   void shuffle_candidates(Block& into);
@@ -79,7 +81,7 @@ class Source {
 
   const Model* model_;
   std::shared_ptr<const Law> other_gaps_;  // in place of the model's
-  bool slotted_;
+  ArrivalProcess arrivals_;
   int capacity_;
   double last_arrival_ = 0;
   std::uint64_t replayed_ = 0;

@@ -75,9 +75,9 @@ Run::Run(const Run& other)
 
 Run::~Run() = default;
 
-void Run::set_gaps(Law gaps, bool slotted) {
+void Run::set_gaps(Law gaps, ArrivalProcess process) {
   if (pipeline_) throw std::logic_error("a pipelined run has drawn its gaps ahead");
-  engine_->set_gaps(std::move(gaps), slotted);
+  engine_->set_gaps(std::move(gaps), process);
 }
 
 Status Run::advance(double time, std::uint64_t jobs, double seconds) {

@@ -31,7 +31,7 @@ class Run {
     turn_jobs_ = static_cast<double>(std::max<std::uint64_t>(turn_jobs, 1));
   }
   [[nodiscard]] bool pipelined() const { return pipeline_ != nullptr; }
-  void set_gaps(Law gaps, bool slotted);
+  void set_gaps(Law gaps, ArrivalProcess process);
 
   // Runs to a time, a count of arrivals or the end of a trace (if `time` is infinite), for about
   // `seconds` at most. Call it again while it returns kPaused.

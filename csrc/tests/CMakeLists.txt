@@ -12,11 +12,14 @@ set(CHECKS -fsanitize=address,undefined -fno-sanitize-recover=all)
 add_executable(unit_tests
   calendar.cpp
   dispatchers.cpp
+  fast_paths.cpp
   heaps.cpp
   kernels.cpp
   main.cpp
   ../event/timers.cpp
+  ../event/uses.cpp
   ../model/dispatcher.cpp
+  ../model/features.cpp
   ../model/model.cpp
   ../model/redraw.cpp
   ../model/router.cpp

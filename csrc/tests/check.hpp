@@ -27,5 +27,6 @@ void test_worker_times();
 void test_scoreboard();
 void test_kernels();
 void test_dispatchers();
+void test_fast_paths();
 
 }  // namespace replicaq::tests

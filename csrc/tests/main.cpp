@@ -22,5 +22,6 @@ int main() {
   test_scoreboard();
   test_kernels();
   test_dispatchers();
+  test_fast_paths();
   std::puts("The unit tests passed.");
 }

@@ -85,14 +85,12 @@ struct Everyone {
 
 }  // namespace
 
-bool WorkloadEngine::calls_directly() const {
-  const Model& model = *model_;
+bool WorkloadEngine::can_call_directly(const Model& model) {
   const UserRule& rule = model.user_rule;
-  const bool plain = model.workers.empty() && model.capacity.empty() && model.refresh == 0 &&
-                     model.cancellation.plain() && model.trace.columns() <= 1;
-  if (!model.calls_user() || !rule.compiled || rule.converts || !plain) return false;
+  if (!model.calls_user() || !rule.compiled || rule.converts) return false;
+  if (!supports(FastPath::kDirectCalls, model)) return false;
   if (!model.listed()) return model.types.count() == 0 && !rule.sends_several && rule.listed == 0;
-  return rule.listed == model.candidates && source_.block.available.empty();
+  return rule.listed == model.candidates;
 }
 
 void WorkloadEngine::dispatch_called(int begin, int end) {

@@ -42,7 +42,7 @@ void WorkloadEngine::dispatch(int begin, int end, bool fetches) {
   if (stale_.active()) return recur_pairs<With::kStaleView>(begin, end, fetches);
   if (ranking_.active()) return recur_ranked(begin, end);
   if (fifo_.active()) return recur_shortest(begin, end, fetches);
-  if (races_in_lanes()) return recur_races(begin, end, fetches);
+  if (races_in_lanes_) return recur_races(begin, end, fetches);
   const bool plain = model_->cancellation.plain();
   const bool pairs = source_.block.width == 2 && source_.block.available.empty();
   std::visit(
@@ -227,16 +227,14 @@ void WorkloadEngine::recur_shortest(int begin, int end, bool fetches) {
   replicas_in_sums_ += end - begin;
 }
 
-bool WorkloadEngine::races_in_lanes() const {
-  const Cancellation& cancellation = model_->cancellation;
-  const Block& block = source_.block;
-  if (!std::holds_alternative<All>(model_->rule) || cancellation.on_start || cancellation.timed() ||
-      !block.available.empty() || block.width < 3 || block.width > kMostRacing) {
+bool WorkloadEngine::can_race_in_lanes(const Model& model) {
+  const std::uint32_t d = model.candidates;
+  if (!supports(FastPath::kRaceKernel, model) || !std::holds_alternative<All>(model.rule) ||
+      d < 3 || d > kMostRacing) {
     return false;
   }
   // Even one job at a time, the network is quicker than a selection that branches.
-  return cancellation.needed > 1 ||
-         model_->servers >= kFewestForVectors / 16 * block.width * block.width;
+  return model.cancellation.needed > 1 || model.servers >= kFewestForVectors / 16 * d * d;
 }
 
 void WorkloadEngine::recur_races(int begin, int end, bool fetches) {

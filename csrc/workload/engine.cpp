@@ -17,28 +17,25 @@ bool reads_queues(const Model& model) {
   return !model.capacity.empty() || (model.reads_queues() && !model.has_ranking());
 }
 
-bool has_plain_servers(const Model& model) {
-  return model.workers.empty() && model.capacity.empty() && model.refresh == 0;
-}
-
 // The commonest policies have loops of their own for workers, and for a stale view.
-bool has_loop_for_pairs(const Model& model, const Block& block) {
+bool has_loop_for_pairs(const Model& model) {
+  if (model.candidates != 2) return false;
   const bool balances = std::holds_alternative<ShortestQueue>(model.rule) ||
                         std::holds_alternative<LeastWorkload>(model.rule);
   const bool races = std::holds_alternative<All>(model.rule) && model.cancellation.plain();
-  return model.listed() && block.width == 2 && block.available.empty() && model.capacity.empty() &&
-         (model.refresh == 0 ? balances || races : balances && model.workers.empty());
+  if (supports(FastPath::kPairsWithWorkers, model)) return balances || races;
+  return supports(FastPath::kPairsWithStaleView, model) && balances;
 }
 
-bool needs_router(const Model& model, const Block& block) {
-  if (!has_plain_servers(model)) return !has_loop_for_pairs(model, block);
+bool needs_router(const Model& model) {
+  if (!supports(FastPath::kPlainServers, model)) return !has_loop_for_pairs(model);
   return (!model.listed() && !model.has_ranking()) ||
          std::visit([](const auto& rule) { return rule.kNeedsRouter; }, model.rule);
 }
 
-bool joins_shortest(const Model& model, const Block& block) {
-  return std::holds_alternative<ShortestQueue>(model.rule) && model.listed() &&
-         has_plain_servers(model) && block.available.empty();
+bool joins_shortest(const Model& model) {
+  return supports(FastPath::kShortestQueueKernel, model) &&
+         std::holds_alternative<ShortestQueue>(model.rule);
 }
 
 double total(const double (&lanes)[kLanes]) { return std::accumulate(lanes, lanes + kLanes, 0.0); }
@@ -59,7 +56,7 @@ std::unique_ptr<Engine> make_workload_engine(const Model& model, const Options& 
 WorkloadEngine::WorkloadEngine(const Model& model, const Options& options, const StreamKey& key)
     : Engine(model, options, key),
       dispatcher_(model, key),
-      fifo_(joins_shortest(model, source_.block) ? model.servers : 0),
+      fifo_(joins_shortest(model) ? model.servers : 0),
       queues_(reads_queues(model) && !fifo_.active() ? model.servers : 0),
       free_(reads_queues(model) ? 0 : model.servers + kLanes),
       departures_(ranking_.active() ? Calendar(model.busy_servers(), model.service_time)
@@ -67,7 +64,9 @@ WorkloadEngine::WorkloadEngine(const Model& model, const Options& options, const
       sums_(empty_sums()),
       sampled_(options.sampled_servers),
       stepped_(options.stepped ? model.servers : 0),
-      routed_(needs_router(model, source_.block)),
+      routed_(needs_router(model)),
+      calls_directly_(can_call_directly(model)),
+      races_in_lanes_(can_race_in_lanes(model)),
       start_(source_.block.size.size()),
       done_(source_.block.stride),
       leave_(start_.size()),

@@ -65,7 +65,7 @@ class WorkloadEngine final : public Engine {
   template <With kWith>
   void recur_pairs(int begin, int end, bool fetches);
   void recur_shortest(int begin, int end, bool fetches);
-  [[nodiscard]] bool races_in_lanes() const;
+  [[nodiscard]] static bool can_race_in_lanes(const Model& model);
   void recur_races(int begin, int end, bool fetches);
   [[nodiscard]] Jobs jobs();
   void recur_ranked(int begin, int end);
@@ -75,7 +75,7 @@ class WorkloadEngine final : public Engine {
   template <bool kQueues, class R>
   void recur_routed(R rule, int begin, int end);
   // called.cpp: the same, for the commonest of compiled rules. The loops return how far they came.
-  [[nodiscard]] bool calls_directly() const;
+  [[nodiscard]] static bool can_call_directly(const Model& model);
   void dispatch_called(int begin, int end);
   template <bool kQueues, bool kPair, bool kSeveral>
   int call_listed(int begin, int end);
@@ -122,7 +122,7 @@ class WorkloadEngine final : public Engine {
   Census stepped_;
   double empty_at_ = -1;  // once a trace has ended
 
-  const bool routed_;
+  const bool routed_, calls_directly_, races_in_lanes_;
   int dispatched_ = 0;
   std::int64_t effort_ = 0;
   Buffer<std::uint32_t> sent_to_;

@@ -25,7 +25,7 @@ void WorkloadEngine::widen(int width, int begin, int end) {
 }
 
 void WorkloadEngine::dispatch_routed(int begin, int end) {
-  if (calls_directly()) return dispatch_called(begin, end);
+  if (calls_directly_) return dispatch_called(begin, end);
   std::visit(
       [&]<class R>(const R& rule) {
         // A rule that reads queue lengths always has them, so it is compiled only once.

@@ -62,27 +62,28 @@ class Sprint : public StepsOf<Servers, kUses> {
   static constexpr double kLongestGroup = 1.0 / 16;
 
   [[nodiscard]] static bool suits(const Model& model, Uses uses) {
-    if constexpr (kHedged) {
-      const Hedging& hedging = model.hedging;
-      Cancellation undelayed = model.cancellation;
-      undelayed.delay = 0;
-      const bool chooses = std::holds_alternative<ShortestQueue>(model.rule) ||
-                           (std::holds_alternative<First>(model.rule) && hedging.group == 1);
-      return uses == (kDelays ? kHedges | kCancelling : kHedges) && undelayed.plain() && chooses &&
-             hedging.attempts > 1 && hedging.attempts * hedging.group == model.candidates &&
-             model.candidates <= kMostFixedWidth && hedging.quantile == 0 &&
-             hedging.budget == kInfinity && hedging.delay < kInfinity;
-    }
+    if constexpr (kHedged) return suits_hedges(model, uses);
     if (model.candidates != 2) return false;
-    if constexpr (kShares) {
-      const Discipline discipline = model.orders[0].discipline;
-      if (model.orders.size() > 1) return false;
-      if (discipline == Discipline::kLas) return std::holds_alternative<All>(model.rule);
-      if (discipline != Discipline::kPs) return false;
-    }
-    return std::holds_alternative<All>(model.rule) ||
-           (kShares && std::holds_alternative<ShortestQueue>(model.rule)) ||
-           (kShares && model.calls_user() && model.most_replicas() == 1);
+    const bool replicates = std::holds_alternative<All>(model.rule);
+    if constexpr (!kShares) return supports(FastPath::kFcfsPairs, model) && replicates;
+
+    if (!supports(FastPath::kSharing, model)) return false;
+    const Discipline discipline = model.orders[0].discipline;
+    if (discipline == Discipline::kLas) return replicates;
+    const bool sends_one = std::holds_alternative<ShortestQueue>(model.rule) ||
+                           (model.calls_user() && model.most_replicas() == 1);
+    return discipline == Discipline::kPs && (replicates || sends_one);
+  }
+
+  [[nodiscard]] static bool suits_hedges(const Model& model, Uses uses) {
+    // The loop that can delay cancelling can also keep records, which these steps do not.
+    if (uses != (kDelays ? kHedges | kCancelling : kHedges)) return false;
+    const Hedging& hedging = model.hedging;
+    const bool known_rule = std::holds_alternative<ShortestQueue>(model.rule) ||
+                            (std::holds_alternative<First>(model.rule) && hedging.group == 1);
+    const bool equal_groups = hedging.attempts * hedging.group == model.candidates;
+    return supports(FastPath::kFcfsHedges, model) && known_rule && equal_groups &&
+           model.candidates <= kMostFixedWidth && hedging.attempts > 1 && hedging.delay < kInfinity;
   }
 
   template <class R, bool kLas = false>
