@@ -30,7 +30,7 @@ py::tuple pooled(const Array<double>& rows, double tick, std::uint32_t laws, dou
 py::dict tally(const Run& run) {
   Engine& engine = run.engine();
   const Ledger& ledger = engine.ledger;
-  std::vector<std::array<double, 5>> marks;
+  std::vector<Mark> marks;
   std::vector<double> server_busy;
   std::vector<Flow> flow;
   const auto mark = [&](double tick, const Carry& carry, double fastest, double slowest) {
@@ -120,6 +120,13 @@ void restore(Run& run, const py::dict& state) {
   run.serialize(archive);
 }
 
+// The power of time in each column, by name and in the order of the row.
+py::dict time_powers(const auto& columns) {
+  py::dict powers;
+  for (const auto& column : columns) powers[column.name] = column.time_power;
+  return powers;
+}
+
 const char* advance(Run& run, double time, std::uint64_t jobs, double seconds) {
   constexpr std::array kNames{"paused", "reached", "counted", "drained", "crowded", "log_full"};
   return kNames[static_cast<int>(run.advance(time, jobs, seconds))];
@@ -129,6 +136,9 @@ const char* advance(Run& run, double time, std::uint64_t jobs, double seconds) {
 
 void register_run(py::module_& module) {
   using Unlocked = py::call_guard<py::gil_scoped_release>;
+  module.attr("BATCH_COLUMNS") = time_powers(kBatchColumns);
+  module.attr("TYPE_BATCH_COLUMNS") = time_powers(kTypeBatchColumns);
+  module.attr("MARK_COLUMNS") = time_powers(kMarkColumns);
   module.def("merge_rows", &merged, py::arg("rows"));
   module.def("pool_laws", &pooled, py::arg("rows"), py::arg("tick"), py::arg("laws"),
              py::arg("unit"));

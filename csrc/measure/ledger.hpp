@@ -11,6 +11,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "measure/columns.hpp"
 #include "measure/flow.hpp"
 #include "measure/histogram.hpp"
 #include "measure/options.hpp"
@@ -19,22 +20,6 @@
 #include "support/moments.hpp"
 
 namespace replicaq {
-
-// Python reads these as rows of doubles; see _simulation/tally.py.
-struct Batch {
-  double duration, arrivals, served;
-  double response, response_squared, waiting, waiting_squared;
-  double useful, wasted;  // service time
-  double presence;        // time spent in queues by replicas
-  double busy, area;      // the integrals of busy servers and of workload, up to a Carry
-  double replicas;        // dispatched
-  double delay;           // of hedging, summed over jobs, if it follows a percentile
-};
-
-struct TypeBatch {
-  double served, response, response_squared;
-  double stay;  // time spent in the system by jobs, lost ones included
-};
 
 // Engines book busy time and area ahead of the clock, or behind it. Adding the carry at an instant
 // to all that was booked before it gives the true integrals up to that instant.

@@ -35,29 +35,17 @@ void serialize_histograms(Archive& archive, const std::string& name,
   for (const Row& row : rows) histograms[row.histogram]->add(row.bin, row.weight);
 }
 
-void serialize_batches(Archive& archive, std::span<Batch> batches) {
-  constexpr std::pair<const char*, double Batch::*> kColumns[] = {
-      {"duration", &Batch::duration},
-      {"arrivals", &Batch::arrivals},
-      {"served", &Batch::served},
-      {"response", &Batch::response},
-      {"response_squared", &Batch::response_squared},
-      {"waiting", &Batch::waiting},
-      {"waiting_squared", &Batch::waiting_squared},
-      {"useful", &Batch::useful},
-      {"wasted", &Batch::wasted},
-      {"presence", &Batch::presence},
-      {"busy", &Batch::busy},
-      {"area", &Batch::area},
-  };
-  for (const auto& [name, field] : kColumns) {
-    archive.column(std::string("batch.") + name, batches, field);
-  }
-  if (archive.has("batch.replicas")) {
-    archive.column("batch.replicas", batches, &Batch::replicas);
-    archive.column("batch.delay", batches, &Batch::delay);
-  } else {
-    for (Batch& batch : batches) batch.replicas = batch.arrivals > 0 ? std::nan("") : 0;
+// `counted` says whether a row has counted anything.
+template <class Row>
+void serialize_rows(Archive& archive, const std::string& prefix, std::span<Row> rows,
+                    const auto& columns, auto counted) {
+  for (const Column<Row>& column : columns) {
+    const std::string name = prefix + column.name;
+    if (archive.has(name) || column.if_absent == IfAbsent::kRefuse) {
+      archive.column(name, rows, column.field);
+    } else if (column.if_absent == IfAbsent::kUnknown) {
+      for (Row& row : rows) row.*column.field = counted(row) ? std::nan("") : 0;
+    }
   }
 }
 
@@ -101,12 +89,11 @@ void Ledger::serialize(Archive& archive, std::uint32_t servers) {
   archive.below("ledger.batches", kMostBatches + 1);
   archive.value("ledger.ticks", ticks_);
   // The last row is for the jobs before the origin.
-  serialize_batches(archive, std::span(batches_).first(kEarly + 1));
+  serialize_rows(archive, "batch.", std::span(batches_).first(kEarly + 1), kBatchColumns,
+                 [](const Batch& batch) { return batch.arrivals > 0; });
   const std::span typed = std::span(type_batches_).first(std::size_t{count_} * types_);
-  archive.column("type_batch.served", typed, &TypeBatch::served);
-  archive.column("type_batch.response", typed, &TypeBatch::response);
-  archive.column("type_batch.response_squared", typed, &TypeBatch::response_squared);
-  archive.column("type_batch.stay", typed, &TypeBatch::stay);
+  serialize_rows(archive, "type_batch.", typed, kTypeBatchColumns,
+                 [](const TypeBatch& batch) { return batch.stay > 0; });
   serialize_epochs(archive, epochs_, options_->by_server ? servers : 0,
                    options_->laws_by_type ? types_ : 0);
   if (archive.has("tails.from")) {

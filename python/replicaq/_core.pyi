@@ -9,6 +9,11 @@ from .parallelqueue._host import Host
 from .parallelqueue._laws import Variate
 from .parallelqueue._plan import Plan
 
+# The power of time in each column of sums, by name and in order; see csrc/measure/columns.hpp.
+BATCH_COLUMNS: dict[str, int]
+TYPE_BATCH_COLUMNS: dict[str, int]
+MARK_COLUMNS: dict[str, int]
+
 def instruction_set() -> str: ...
 def check_kernels() -> list[tuple[str, str]]: ...
 def use_instruction_set(name: str) -> bool: ...

@@ -10,14 +10,24 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Floats, Integers
+from .._core import MARK_COLUMNS, TYPE_BATCH_COLUMNS
 from .._statistics.columns import COLUMNS, RESPONSE, SERVED, TIME_POWERS
 from .clock import Clock
 from .plan import Plan
 
 # The columns of a job type's batch.
-TYPE_SERVED, TYPE_RESPONSE, TYPE_RESPONSE_SQUARED, TYPE_STAY = range(4)
+_in_type_batch = list(TYPE_BATCH_COLUMNS).index
+TYPE_SERVED = _in_type_batch("served")
+TYPE_RESPONSE = _in_type_batch("response")
+TYPE_RESPONSE_SQUARED = _in_type_batch("response_squared")
+TYPE_STAY = _in_type_batch("stay")
 # The columns of a mark.
-TICK, BUSY_CARRY, AREA_CARRY, FASTEST, SLOWEST = range(5)
+_in_mark = list(MARK_COLUMNS).index
+TICK = _in_mark("tick")
+BUSY_CARRY = _in_mark("busy_carry")
+AREA_CARRY = _in_mark("area_carry")
+FASTEST = _in_mark("fastest")
+SLOWEST = _in_mark("slowest")
 
 _TAILS = ("response_tails", "waiting_tails")
 Table = dict[str, NDArray[Any]]
@@ -61,17 +71,22 @@ def columns_of(rows: NDArray[Any]) -> Table:
     return {name: rows[name] for name in rows.dtype.names or ()}
 
 
+def _type_shape(plan: Plan, batches: Floats) -> tuple[int, int, int]:
+    return len(batches), len(plan.system.job_types or ()), len(TYPE_BATCH_COLUMNS)
+
+
 def take_tally(plan: Plan, run: _core.Run, ending: str) -> Tally:
     """Empty a finished run into a tally."""
     raw = run.tally()
-    batches, marks = raw["batches"].reshape(-1, COLUMNS), raw["marks"].reshape(-1, 5)
+    batches = raw["batches"].reshape(-1, COLUMNS)
+    marks = raw["marks"].reshape(-1, len(MARK_COLUMNS))
     columns = plan.system.servers if plan.watch is None else len(plan.watch)
     tally = Tally(
         horizon=run.now,
         arrivals=run.arrivals,
         ticks=run.ticks,
         batches=batches,
-        type_batches=raw["type_batches"].reshape(len(batches), len(plan.system.job_types or ()), 4),
+        type_batches=raw["type_batches"].reshape(_type_shape(plan, batches)),
         marks=marks,
         server_busy=raw["server_busy"].reshape(len(marks), -1),
         histograms=raw["histograms"].reshape(-1, 4),
@@ -96,7 +111,7 @@ def flow_of(plan: Plan, raw: dict[str, Any], ticks: Floats | None = None) -> Flo
     flow = raw["flow"].reshape(-1, 2)
     if math.isnan(flow[0, 0]):
         return None
-    ticks = raw["marks"][TICK::5] if ticks is None else np.append(ticks, math.inf)
+    ticks = raw["marks"][TICK :: len(MARK_COLUMNS)] if ticks is None else np.append(ticks, math.inf)
     return np.column_stack([ticks, flow[:, 0], plan.clock.duration(flow[:, 1])])
 
 
@@ -108,13 +123,15 @@ def peek(plan: Plan, run: _core.Run) -> Tally:
         waiting = 6 * batches[:, RESPONSE].sum() / served / (plan.batch_width * run.ticks)
         batches = batches[: len(batches) - round(min(waiting, len(batches) / 4))]
     nothing: Any = np.empty((0, 4))
+    marks = np.zeros((1, len(MARK_COLUMNS)))
+    marks[0, [TICK, FASTEST]] = np.inf
     return Tally(
         horizon=run.now,
         arrivals=run.arrivals,
         ticks=run.ticks,
         batches=batches,
-        type_batches=np.zeros((len(batches), len(plan.system.job_types or ()), 4)),
-        marks=np.array([[np.inf, 0, 0, np.inf, 0]]),
+        type_batches=np.zeros(_type_shape(plan, batches)),
+        marks=marks,
         server_busy=np.empty((1, 0)),
         histograms=nothing,
         jobs={"arrival": nothing},
@@ -148,8 +165,8 @@ def _in_users_time(tally: Tally, clock: Clock) -> Tally:
     tally.replicas["service"] = clock.duration(tally.replicas["service"])
     return tally._replace(
         batches=clock.table(tally.batches, TIME_POWERS),
-        type_batches=clock.table(tally.type_batches, (0, 1, 2, 1)),
-        marks=clock.table(tally.marks, (0, 1, 2, 1, 1)),
+        type_batches=clock.table(tally.type_batches, tuple(TYPE_BATCH_COLUMNS.values())),
+        marks=clock.table(tally.marks, tuple(MARK_COLUMNS.values())),
         server_busy=clock.duration(tally.server_busy),
         workload=clock.duration(tally.workload),
     )
