@@ -130,7 +130,7 @@ class Sending : public LiveJobs<Servers, kUses> {
       dispatch_hedged(sender, offer, picks);
     } else {
       const std::span<const Pick> picks = choose(offer);
-      dispatch_any(admit(offer), picks);
+      dispatch(admit(offer), picks);
       if (this->ranks()) {
         this->ranking_.join(picks[0].server, servers_[picks[0].server].free, offer.uniform);
       }
@@ -173,7 +173,7 @@ class Sending : public LiveJobs<Servers, kUses> {
       return choose(hedged() ? first_attempt(offer) : offer);
     });
     pop();
-    hedged() ? dispatch_hedged(sender, offer, picks) : dispatch_any(sender, picks);
+    hedged() ? dispatch_hedged(sender, offer, picks) : dispatch(sender, picks);
   }
 
   [[gnu::always_inline]] std::span<const Pick> choose(const Offer& offer) {
@@ -253,9 +253,6 @@ class Sending : public LiveJobs<Servers, kUses> {
     }
   }
 
-  // Arrivals and retries share this one copy.
-  void dispatch_any(const Sender& sender, std::span<const Pick> picks) { dispatch(sender, picks); }
-
   [[nodiscard]] bool has_room_for(std::span<const Pick> picks) const {
     std::uint32_t accepted = 0;
     for (const Pick& pick : picks) accepted += static_cast<int>(this->has_room(pick.server));
@@ -310,7 +307,8 @@ class Sending : public LiveJobs<Servers, kUses> {
     return offer;
   }
 
-  void dispatch_hedged(const Sender& sender, const Offer& offer, std::span<const Pick> picks) {
+  [[gnu::always_inline]] void dispatch_hedged(const Sender& sender, const Offer& offer,
+                                              std::span<const Pick> picks) {
     const Hedging& hedging = model_->hedging;
     const bool listed = !may(kAnyServer) || offer.server != nullptr;
     const std::uint32_t count =
