@@ -22,7 +22,7 @@ function(add_part name level)
 endfunction()
 
 # The event loops say what to inline, and gain nothing from -O3.
-add_part(fcfs_loops -O2 event/loops_fcfs.cpp event/loops_foreseen.cpp parallelqueue/run.cpp)
+add_part(fcfs_loops -O2 event/loops_fcfs.cpp event/loops_lindley.cpp parallelqueue/run.cpp)
 add_part(ranked_loops -O2 event/loops_ranked.cpp event/loops_workers.cpp event/ranked_servers.cpp)
 add_part(workload_engine -O3
   workload/called.cpp
@@ -50,7 +50,7 @@ add_part(per_job -O3
   model/worker_times.cpp
   parallelqueue/twister.cpp
   parallelqueue/variates.cpp
-  random/law.cpp
+  random/distribution.cpp
   random/variates.cpp
   support/calendar.cpp
 )
@@ -63,8 +63,8 @@ add_part(per_run -O2
   event/state.cpp
   event/uses.cpp
   measure/job_log.cpp
-  measure/ledger.cpp
-  measure/ledger_state.cpp
+  measure/statistics.cpp
+  measure/statistics_state.cpp
   measure/pooling.cpp
   measure/records.cpp
   run/run.cpp

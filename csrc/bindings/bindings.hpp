@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "model/user_rule.hpp"
-#include "random/law.hpp"
+#include "random/distribution.hpp"
 #include "random/stream.hpp"
 
 namespace replicaq::bindings {
@@ -44,7 +44,7 @@ py::array_t<Element> move_as(std::vector<T, Allocator>& values) {
 }
 
 // From a replicaq._model.law.Sampler.
-Law to_law(const py::handle& sampler);
+Distribution to_distribution(const py::handle& sampler);
 // From a replicaq._rule.prepare.Prepared, which must outlive the result.
 UserRule to_user_rule(const py::handle& given);
 StreamKey to_key(const py::int_& seed, std::uint64_t replication);

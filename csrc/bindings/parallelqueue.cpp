@@ -53,11 +53,11 @@ py::tuple saved_state(const pq::Generator& generator) {
 class PythonHost final : public pq::Host {
  public:
   explicit PythonHost(const py::object& host)
-      : host_(host), laws_(host.attr("laws")), arguments_(host.attr("arguments")) {}
+      : host_(host), distributions_(host.attr("laws")), arguments_(host.attr("arguments")) {}
 
   double draw(pq::Draw which) override {
     const auto index = static_cast<py::ssize_t>(which);
-    const py::object value = owned(PyObject_CallOneArg(PyTuple_GetItem(laws_.ptr(), index),
+    const py::object value = owned(PyObject_CallOneArg(PyTuple_GetItem(distributions_.ptr(), index),
                                                        PyTuple_GetItem(arguments_.ptr(), index)));
     if (fractional_ && PyFloat_Check(value.ptr())) return PyFloat_AsDouble(value.ptr());
     const auto time = host_.attr("as_time")(index, value).cast<double>();
@@ -84,7 +84,7 @@ class PythonHost final : public pq::Host {
 
  private:
   py::object host_;
-  py::tuple laws_, arguments_;
+  py::tuple distributions_, arguments_;
   bool fractional_ = false;  // the host knows that times are floats
 };
 
@@ -144,7 +144,7 @@ std::unique_ptr<pq::Run> make_scripted_run(const py::object& plan) {
       .horizon = plan.attr("horizon").cast<double>(),
       .jobs = plan.attr("jobs").cast<std::uint64_t>(),
       .most_live = plan.attr("most_live").cast<std::uint64_t>(),
-      .gap = to_variate(plan.attr("gap")),
+      .interarrival = to_variate(plan.attr("gap")),
       .size = to_variate(plan.attr("size")),
       .rate = plan.attr("rate").cast<double>(),
       .service_time = plan.attr("service_time").cast<double>(),

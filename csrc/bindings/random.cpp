@@ -1,4 +1,4 @@
-// Size laws, draws of servers and the choice of instruction set.
+// Size distributions, draws of servers and the choice of instruction set.
 #include <algorithm>
 #include <array>
 #include <cstdlib>
@@ -9,9 +9,9 @@
 
 namespace replicaq::bindings {
 
-Law to_law(const py::handle& sampler) {
-  std::vector<Law> parts;
-  for (const py::handle part : sampler.attr("parts")) parts.push_back(to_law(part));
+Distribution to_distribution(const py::handle& sampler) {
+  std::vector<Distribution> parts;
+  for (const py::handle part : sampler.attr("parts")) parts.push_back(to_distribution(part));
   return {sampler.attr("kind").cast<std::string>(),   to_vector<double>(sampler.attr("parameters")),
           to_vector<double>(sampler.attr("weights")), std::move(parts),
           sampler.attr("scale").cast<double>(),       sampler.attr("shift").cast<double>()};
@@ -25,12 +25,12 @@ StreamKey to_key(const py::int_& seed, std::uint64_t replication) {
 namespace {
 
 py::array_t<double> sample(const py::handle& sampler, py::ssize_t n, const py::int_& seed) {
-  const Law law = to_law(sampler);
+  const Distribution distribution = to_distribution(sampler);
   Stream stream = make_stream(to_key(seed, 0), Purpose::kSizes);
   py::array_t<double> values(n);
   std::array<double, kBlockRoom> block{};
   for (py::ssize_t first = 0; first < n; first += kBlock) {
-    law.fill(stream, block.data(), kBlock);
+    distribution.fill(stream, block.data(), kBlock);
     std::copy_n(block.data(), std::min<py::ssize_t>(kBlock, n - first), values.mutable_data(first));
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
   }

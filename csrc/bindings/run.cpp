@@ -1,4 +1,4 @@
-// One replication, and its tally as numpy arrays; see replicaq._simulation.tally.
+// One replication, and its output as numpy arrays.
 #include "run/run.hpp"
 
 #include <array>
@@ -20,16 +20,16 @@ py::array_t<double> merged(const Array<double>& rows) {
   return move_as<double>(fewer);
 }
 
-py::tuple pooled(const Array<double>& rows, double tick, std::uint32_t laws, double unit) {
-  PooledLaws sums = pool_laws(as_rows(rows), tick, laws, unit);
+py::tuple pooled(const Array<double>& rows, double tick, std::uint32_t distributions, double unit) {
+  PooledDistributions sums = pool_distributions(as_rows(rows), tick, distributions, unit);
   return py::make_tuple(move_as<double>(sums.low), move_as<double>(sums.high),
                         move_as<double>(sums.weight), move_as<std::int64_t>(sums.starts));
 }
 
 // The records are moved out, so this is the last use of the run.
-py::dict tally(const Run& run) {
+py::dict take_output(const Run& run) {
   Engine& engine = run.engine();
-  const Ledger& ledger = engine.ledger;
+  const Statistics& statistics = engine.statistics;
   std::vector<Mark> marks;
   std::vector<double> server_busy;
   std::vector<Flow> flow;
@@ -38,20 +38,20 @@ py::dict tally(const Run& run) {
     flow.push_back(carry.flow);
     server_busy.insert(server_busy.end(), carry.server_busy.begin(), carry.server_busy.end());
   };
-  for (const Epoch& epoch : ledger.epochs())
+  for (const Epoch& epoch : statistics.epochs())
     mark(epoch.tick, epoch.carry, epoch.fastest, epoch.slowest);
-  mark(kInfinity, ledger.final_carry(), kNever, 0);
+  mark(kInfinity, statistics.final_carry(), kNever, 0);
   if (!engine.flow_counter.rows.empty()) flow.clear();
   for (const FlowCounter::Row& row : engine.flow_counter.rows) flow.push_back(row.flow);
-  std::vector<BinRow> histograms = bin_rows(ledger.epochs());
+  std::vector<BinRow> histograms = bin_rows(statistics.epochs());
 
   Records& records = engine.records;
   py::dict out;
-  out["batches"] = copy_as<double>(ledger.batches(engine.now));
-  out["type_batches"] = copy_as<double>(ledger.type_batches());
-  out["response_tails"] = copy_as<double>(ledger.response_tails());
-  out["waiting_tails"] = copy_as<double>(ledger.waiting_tails());
-  out["tails_from"] = ledger.tails_from();
+  out["batches"] = copy_as<double>(statistics.batches(engine.now));
+  out["type_batches"] = copy_as<double>(statistics.type_batches());
+  out["response_tails"] = copy_as<double>(statistics.response_tails());
+  out["waiting_tails"] = copy_as<double>(statistics.waiting_tails());
+  out["tails_from"] = statistics.tails_from();
   out["marks"] = copy_as<double>(marks);
   out["flow"] = copy_as<double>(flow);
   out["server_busy"] = move_as<double>(server_busy);
@@ -67,7 +67,7 @@ py::dict tally(const Run& run) {
   out["snapshots"] = records.snapshots;
   out["whole_snapshots"] = std::min(records.whole_snapshots, records.snapshots);
   out["cut_short"] = engine.cut_short;
-  out["crowded"] = run.crowded();
+  out["crowded"] = run.replica_limit_reached();
   out["queues_sampled"] = run.queues_sampled();
   return out;
 }
@@ -84,7 +84,7 @@ void count_flow(const Run& run, const Array<double>& ticks, double horizon) {
 
 py::array_t<double> batches(const Run& run) {
   // Pending sums are left out: entering them now would change how later ones round.
-  return copy_as<double>(run.engine().ledger.batches(run.engine().now));
+  return copy_as<double>(run.engine().statistics.batches(run.engine().now));
 }
 
 py::tuple inspect(const Run& run) {
@@ -155,21 +155,22 @@ void register_run(py::module_& module) {
       .def("finish", &Run::finish, py::arg("extra"), py::arg("seconds"), Unlocked())
       .def(
           "set_gaps",
-          [](Run& run, const py::handle& gaps, bool slotted) {
-            run.set_gaps(to_law(gaps),
-                         slotted ? ArrivalProcess::kSlotted : ArrivalProcess::kRenewal);
+          [](Run& run, const py::handle& interarrival, bool slotted) {
+            run.set_interarrival(to_distribution(interarrival),
+                                 slotted ? ArrivalProcess::kSlotted : ArrivalProcess::kRenewal);
           },
           py::arg("gaps"), py::arg("slotted"))
       .def("use_threads", &Run::use_threads, py::arg("threads"), py::arg("turn_jobs"))
       .def_property_readonly("pipelined", &Run::pipelined)
       .def_property_readonly("now", &Run::horizon)
       .def_property_readonly("arrivals", &Run::arrivals)
-      .def_property_readonly("ticks", [](const Run& run) { return run.engine().ledger.ticks(); })
+      .def_property_readonly("ticks",
+                             [](const Run& run) { return run.engine().statistics.ticks(); })
       .def("count_flow", &count_flow, py::arg("ticks"), py::arg("horizon"))
       .def("batches", &batches)
-      .def("drawn", [](const Run& run) { return copy_as<double>(run.engine().ledger.drawn()); })
+      .def("drawn", [](const Run& run) { return copy_as<double>(run.engine().statistics.drawn()); })
       .def("inspect", &inspect)
-      .def("tally", &tally)
+      .def("tally", &take_output)
       .def("save", &save)
       .def("restore", &restore, py::arg("state"));
 }

@@ -52,7 +52,7 @@ void read_failures(const py::dict& spec, Model& model) {
   model.capacity = to_vector<std::uint32_t>(spec["capacity"]);
   if (!spec.contains("timeout")) return;
   model.timeout = {spec["timeout"].cast<double>(), spec["retries"].cast<std::uint32_t>(),
-                   to_law(spec["backoff"]), spec["timeout_cancels"].cast<bool>()};
+                   to_distribution(spec["backoff"]), spec["timeout_cancels"].cast<bool>()};
 }
 
 void read_policy(const py::dict& spec, Model& model) {
@@ -78,12 +78,12 @@ void read_policy(const py::dict& spec, Model& model) {
 }
 
 void read_jobs(const py::dict& spec, Model& model) {
-  model.gaps = to_law(spec["gaps"]);
+  model.interarrival = to_distribution(spec["gaps"]);
   if (spec["slotted"].cast<bool>()) model.arrivals = ArrivalProcess::kSlotted;
   model.slot = spec["slot"].cast<double>();
-  model.service = to_law(spec["service"]);
+  model.service = to_distribution(spec["service"]);
   model.replicas = to_enum<Replicas>(spec["replicas"], std::array{"iid", "identical", "slowdown"});
-  if (model.replicas == Replicas::kSlowdown) model.slowdown = to_law(spec["slowdown"]);
+  if (model.replicas == Replicas::kSlowdown) model.slowdown = to_distribution(spec["slowdown"]);
   if (spec.contains("trace_times")) {
     model.arrivals = ArrivalProcess::kTrace;
     model.trace = {borrow<double>(spec["trace_times"]), borrow<double>(spec["trace_sizes"]),
@@ -107,7 +107,7 @@ void read_servers(const py::dict& spec, Model& model) {
   model.speeds = to_vector<double>(spec["speeds"]);
   model.workers = to_vector<std::uint32_t>(spec["workers"]);
   if (spec.contains("pause_cycle")) {
-    model.pauses = {to_law(spec["pause_every"]), to_law(spec["pause_length"]),
+    model.pauses = {to_distribution(spec["pause_every"]), to_distribution(spec["pause_length"]),
                     spec["pause_cycle"].cast<double>(), spec["pause_grid"].cast<double>(),
                     spec["pause_binary_grid"].cast<double>()};
   }
@@ -127,7 +127,7 @@ Options to_options(const py::dict& spec, std::uint32_t servers) {
                   .tail_shift = spec["tail_shift"].cast<std::uint32_t>(),
                   .summed_sizes = spec["summed_sizes"].cast<std::uint32_t>(),
                   .by_server = spec["by_server"].cast<bool>(),
-                  .laws_by_type = spec["laws_by_type"].cast<bool>(),
+                  .distributions_by_type = spec["laws_by_type"].cast<bool>(),
                   .log_jobs = spec["log_jobs"].cast<bool>(),
                   .log_replicas = spec["log_replicas"].cast<bool>(),
                   .stepped = spec["stepped"].cast<bool>(),
@@ -137,7 +137,7 @@ Options to_options(const py::dict& spec, std::uint32_t servers) {
                   .most_members = spec["most_members"].cast<std::uint64_t>(),
                   .most_live = spec["most_live"].cast<std::uint64_t>(),
                   .most_logged = spec["most_logged"].cast<std::uint64_t>(),
-                  .most_followed = spec["most_followed"].cast<std::uint64_t>()};
+                  .most_while_draining = spec["most_followed"].cast<std::uint64_t>()};
   if (!options.watched.empty()) options.column.assign(servers, kNone);
   for (std::uint32_t i = 0; i < options.watched.size(); ++i) {
     options.column.at(options.watched[i]) = i;

@@ -3,7 +3,7 @@
 namespace replicaq {
 
 Engine::Engine(const Model& model, const Options& options, const StreamKey& key)
-    : ledger(options, model.types.count()),
+    : statistics(options, model.types.count()),
       records(options, model.servers),
       model_(&model),
       options_(&options),
@@ -26,7 +26,7 @@ void Engine::serialize(Archive& archive) {
   archive.value("arrivals", arrivals);
   archive.value("started", started_);
   archive.array("server.busy", server_busy_);
-  ledger.serialize(archive, model_->servers);
+  statistics.serialize(archive, model_->servers);
   records.serialize(archive, *options_);
   Archive::require(records.jobs.size() == (options_->log_jobs ? arrivals : 0), "job_log");
   source_.serialize(archive, cursor_);

@@ -7,9 +7,9 @@
 #include <span>
 #include <utility>
 
-#include "measure/ledger.hpp"
 #include "measure/measurement.hpp"
 #include "measure/records.hpp"
+#include "measure/statistics.hpp"
 #include "model/model.hpp"
 #include "model/ranking.hpp"
 #include "model/router.hpp"
@@ -20,12 +20,12 @@
 namespace replicaq {
 
 enum class Status : std::uint8_t {
-  kPaused,   // the quota of work is used up
-  kReached,  // the clock is at the given time
-  kCounted,  // the last job has arrived
-  kDrained,  // no job is left to wait for
-  kCrowded,  // too many replicas are live
-  kLogFull,  // too many jobs are logged
+  kPaused,        // the quota of work is used up
+  kReached,       // the clock is at the given time
+  kCounted,       // the last job has arrived
+  kDrained,       // no job is left to wait for
+  kReplicaLimit,  // too many replicas are live
+  kLogFull,       // too many jobs are logged
 };
 
 struct Goal {
@@ -56,9 +56,9 @@ class Engine {
 
   // Works towards the goal for about a millisecond at most. Where it stops changes no result.
   virtual Status advance(const Goal& goal) = 0;
-  // Called after the ledger is closed, until it returns kDrained: follows the measured jobs out.
+  // Lets the measured jobs leave. It is called after statistics.close(), until it returns kDrained.
   // Arrivals go on up to `last_arrival`; `cut_short` is set if they would still have mattered.
-  virtual Status follow(double /*last_arrival*/) { return Status::kDrained; }
+  virtual Status drain(double /*last_arrival*/) { return Status::kDrained; }
 
   [[nodiscard]] virtual Help best_help() const { return Help::kDrawing; }
   // The servers' table, if it is too large for a core's own cache.
@@ -68,7 +68,7 @@ class Engine {
 
   // Brings the current batch up to date, before it ends or is read.
   virtual void flush() {}
-  // The ledger has merged its batches, so slots that are still held must follow.
+  // The statistics have merged their batches, so slots that are still held must follow.
   virtual void renumber_batches() {}
   [[nodiscard]] virtual Carry carry(double time) const = 0;
   // The state of the first servers now. `next` is when they will be sampled again.
@@ -80,9 +80,11 @@ class Engine {
   // Fills the next snapshot.
   virtual void snapshot() = 0;
 
-  // Draws later blocks of jobs with these gaps. Checkpoints do not keep them.
-  void set_gaps(Law gaps, ArrivalProcess process) { source_.set_gaps(std::move(gaps), process); }
-  void book_drawn() { ledger.add_drawn(std::exchange(source_.drawn, {})); }
+  // Draws later blocks of jobs with these interarrival times. Checkpoints do not keep them.
+  void set_interarrival(Distribution interarrival, ArrivalProcess process) {
+    source_.set_interarrival(std::move(interarrival), process);
+  }
+  void accumulate_drawn() { statistics.add_drawn(std::exchange(source_.drawn, {})); }
   [[nodiscard]] Source& source() { return source_; }
   [[nodiscard]] bool exhausted() const { return started_ && source_.block.jobs == 0; }
 
@@ -93,7 +95,7 @@ class Engine {
   std::uint64_t arrivals = 0;
   bool cut_short = false;
   bool closed = false;  // later jobs are neither counted nor logged
-  Ledger ledger;
+  Statistics statistics;
   Records records;
   FlowCounter flow_counter;      // for an engine whose carries have no flow
   Pipeline* pipeline = nullptr;  // the Run's, once other threads help
@@ -124,12 +126,12 @@ class Engine {
     return options_->watched.empty() ? column : options_->watched[column];
   }
 
-  // Under FCFS work is booked when it arrives, and a carry takes back what is still to be done.
-  // An initial workload is one replica for each worker.
-  void book_initial(std::uint32_t server, double size) {
+  // Under FCFS work is accumulated when it arrives, and a carry takes back what is still to be
+  // done. An initial workload is one replica for each worker.
+  void accumulate_initial(std::uint32_t server, double size) {
     const double work = size * model_->workers_at(server);
-    ledger.batch(ledger.slot()).busy += work;
-    ledger.batch(ledger.slot()).area += size * size / 2;
+    statistics.batch(statistics.slot()).busy += work;
+    statistics.batch(statistics.slot()).area += size * size / 2;
     if (options_->by_server) server_busy_[server] = work;
     if (workers_.active()) workers_.fill(server, size);
   }
@@ -155,7 +157,7 @@ class Engine {
   Router router_;
   StaleView stale_;
   WorkerTimes workers_;              // the engine's own table keeps the earliest of each server's
-  std::vector<double> server_busy_;  // booked so far, if kept
+  std::vector<double> server_busy_;  // accumulated so far, if kept
 };
 
 std::unique_ptr<Engine> make_workload_engine(const Model&, const Options&, const StreamKey&);

@@ -12,10 +12,10 @@ std::unique_ptr<Engine> make_event_engine(const Model& model, const Options& opt
   const Uses uses = uses_of(model, options);
   const auto make = [&] {
     if (!model.workers.empty()) {
-      return model.foreseeable() ? make_loop<WorkerServers<true>, kUnpaused & ~kHedges>
-                                 : make_loop<WorkerServers<false>, kEverything>;
+      return model.obeys_lindley() ? make_loop<WorkerServers<true>, kUnpaused & ~kHedges>
+                                   : make_loop<WorkerServers<false>, kEverything>;
     }
-    if (model.foreseeable()) {
+    if (model.obeys_lindley()) {
       return uses == 0 ? make_loop<FcfsServers<true>, 0>
                        : make_loop<FcfsServers<true>, kUnpaused & ~kHedges>;
     }

@@ -4,9 +4,9 @@
 // join(), withdraw() and complete() only change who is present. resume() then decides who is
 // served, and when the server's next event is.
 //
-// If they are kForeseen, the recursion sets `free`, the time at which a worker would be free.
-// Otherwise a workload is the remaining sizes, which the servers follow through book(), add_work()
-// and change_work().
+// With kLindley, Lindley's recursion sets `free`, the time at which a worker would be free.
+// Otherwise a workload is the remaining sizes, which the servers follow through accumulate(),
+// add_work() and change_work().
 #pragma once
 
 #include <bit>
@@ -39,18 +39,18 @@ struct FcfsServer {
   [[nodiscard]] bool is_blocked() const { return serving == kBlocked; }
 };
 
-struct BookedServer : FcfsServer {
-  double booked = 0;  // busy time and workload are in the ledger up to here
+struct AccumulatingServer : FcfsServer {
+  double accumulated_to = 0;  // busy time and workload are in the statistics up to this time
 };
 
 // The integrals of busy workers and of the workload.
-struct Booking {
+struct Integrals {
   double busy, area;
 };
 
-[[gnu::always_inline]] inline Booking owed_by(const BookedServer& server, double now) {
-  const double workload = later(server.free, server.booked) - server.booked;
-  const double busy = earlier(workload, now - server.booked);
+[[gnu::always_inline]] inline Integrals owed_by(const AccumulatingServer& server, double now) {
+  const double workload = later(server.free, server.accumulated_to) - server.accumulated_to;
+  const double busy = earlier(workload, now - server.accumulated_to);
   return {busy, busy * (workload - busy / 2)};
 }
 
@@ -119,13 +119,13 @@ class OneWorker {
     return all_[s].is_blocked() ? all_[s].next : 0;
   }
 
-  [[nodiscard, gnu::always_inline]] Booking owed(std::uint32_t s, double now) const {
+  [[nodiscard, gnu::always_inline]] Integrals owed(std::uint32_t s, double now) const {
     return owed_by(all_[s], now);
   }
-  [[gnu::always_inline]] Booking book(std::uint32_t s, double now) {
-    const Booking booking = owed(s, now);
-    all_[s].booked = now;
-    return booking;
+  [[gnu::always_inline]] Integrals accumulate(std::uint32_t s, double now) {
+    const Integrals integrals = owed(s, now);
+    all_[s].accumulated_to = now;
+    return integrals;
   }
   void add_work(std::uint32_t s, double now, double time) {
     all_[s].free = later(all_[s].free, now) + time;
@@ -141,15 +141,16 @@ class OneWorker {
   Buffer<Server> all_;
 };
 
-template <bool kIsForeseen>
-class FcfsServers : public OneWorker<std::conditional_t<kIsForeseen, FcfsServer, BookedServer>> {
-  using Base = OneWorker<std::conditional_t<kIsForeseen, FcfsServer, BookedServer>>;
+template <bool kUsesLindley>
+class FcfsServers
+    : public OneWorker<std::conditional_t<kUsesLindley, FcfsServer, AccumulatingServer>> {
+  using Base = OneWorker<std::conditional_t<kUsesLindley, FcfsServer, AccumulatingServer>>;
   using Base::all_;
 
  public:
   using Replica = FcfsReplica;
   using Live = Hyperedges<Replica>;
-  static constexpr bool kForeseen = kIsForeseen;
+  static constexpr bool kLindley = kUsesLindley;
 
   FcfsServers(const Model& model, const StreamKey& /*key*/) : Base(model.servers) {}
 
@@ -160,7 +161,7 @@ class FcfsServers : public OneWorker<std::conditional_t<kIsForeseen, FcfsServer,
   [[nodiscard]] std::uint32_t returning(std::uint32_t s) const { return all_[s].head; }
   void prefetch_extra(std::uint32_t /*s*/) const {}
   // Of a replica that has just ended.
-  static double full_service(const Replica& replica, double now) { return now - replica.time; }
+  static double full_service(const Replica& replica, double now) { return now - replica.start; }
 
   // Returns whether the server must be resumed.
   [[gnu::always_inline]] bool join(Live& live, std::uint32_t r, std::uint32_t /*replicas*/,
@@ -183,10 +184,10 @@ class FcfsServers : public OneWorker<std::conditional_t<kIsForeseen, FcfsServer,
     if (replica.state == State::kServing) {
       server.serving = kNone;
       const double end = std::exchange(server.next, kInfinity);
-      return {now - replica.time, end - now, true, replica.time < now};
+      return {now - replica.start, end - now, true, replica.start < now};
     }
     unlink(server, live.replicas.data(), r);
-    return {0, replica.time, false, false};
+    return {0, replica.duration, false, false};
   }
 
   // Serves nothing until `until`.
@@ -211,7 +212,7 @@ class FcfsServers : public OneWorker<std::conditional_t<kIsForeseen, FcfsServer,
     return all_[s].serving == kNone ? all_[s].head : kNone;
   }
 
-  // Calls starting(replica) just before each one's first service; its `time` is still its size.
+  // Calls starting(replica) just before each one's first service; its `duration` still holds.
   // Returns whether `next` has changed.
   [[gnu::always_inline]] bool resume(Live& live, std::uint32_t s, double now, auto starting) {
     FcfsServer& server = all_[s];
@@ -221,9 +222,10 @@ class FcfsServers : public OneWorker<std::conditional_t<kIsForeseen, FcfsServer,
     server.head = replica.next;
     server.serving = r;
     starting(r);
-    // A sprint may have taken its arrival early.
-    const double start = kForeseen ? later(now, replica.arrival) : now;
-    server.next = start + std::exchange(replica.time, start);
+    // A fast path may have taken its arrival early.
+    const double start = kLindley ? later(now, replica.arrival) : now;
+    server.next = start + replica.duration;
+    replica.start = start;
     replica.state = State::kServing;
     return true;
   }
@@ -242,11 +244,11 @@ class FcfsServers : public OneWorker<std::conditional_t<kIsForeseen, FcfsServer,
       const FcfsServer& server = all_[s];
       ServerRow& saved = state.servers[s];
       saved = {.next = server.next, .free = server.free, .blocked = server.serving == kBlocked};
-      if constexpr (!kForeseen) saved.booked = all_[s].booked;
+      if constexpr (!kLindley) saved.accumulated_to = all_[s].accumulated_to;
       for (const std::uint32_t r : queue(live, s)) {
         row(r).order = saved.joined++;
         if (r != server.serving) continue;
-        saved.begun = live[r].time;
+        saved.begun = live[r].start;
         row(r).size = row(r).remaining = server.next - saved.begun;
       }
     }
@@ -259,7 +261,7 @@ class FcfsServers : public OneWorker<std::conditional_t<kIsForeseen, FcfsServer,
       all_[s].next = saved.next;
       all_[s].free = saved.free;
       all_[s].serving = saved.blocked ? kBlocked : kNone;
-      if constexpr (!kForeseen) all_[s].booked = saved.booked;
+      if constexpr (!kLindley) all_[s].accumulated_to = saved.accumulated_to;
     }
   }
 

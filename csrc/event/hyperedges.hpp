@@ -9,7 +9,7 @@
 #include <span>
 
 #include "event/uses.hpp"
-#include "measure/ledger.hpp"
+#include "measure/statistics.hpp"
 #include "support/buffer.hpp"
 #include "support/scalar.hpp"
 
@@ -26,15 +26,20 @@ enum class State : std::uint8_t {
   kGone,
 };
 
-// Two fit a cache line, and carry all that the default figures need of their job.
+// Two fit a cache line, and carry all that the default metrics need of their job.
 struct FcfsReplica {
-  double time;  // its size, in time at its server; once it has started, when that was
-  double arrival;
+  // These share their room, as each is needed only while the other is not. Code that must not
+  // branch may read the wrong one, and then discards it; GCC and Clang allow that.
+  union {
+    double duration;  // until it starts: its size, in time at its server
+    double start;     // from then on
+  };
+  double arrival;  // of its try
   std::uint32_t server;
   // Neighbours in a list; in a heap, the parent or left sibling, and the right sibling.
   std::uint32_t previous, next;
-  std::uint16_t position;  // within its job
-  Ledger::Slot slot;
+  std::uint16_t position;  // within its try
+  Statistics::Slot slot;
   State state;
 
   [[nodiscard]] bool started() const { return state >= State::kServing; }
@@ -53,20 +58,30 @@ struct RankedReplica : FcfsReplica {
 // Below the id of any job.
 inline constexpr std::int64_t kClosed = -(std::int64_t{1} << 40);
 
-// Names a try, and orders tries by their job's age.
-inline std::int64_t ticket_of(std::int64_t id, std::uint32_t retry) { return id * 1024 + retry; }
+// More than the tries that a job may have.
+inline constexpr std::int64_t kTicketsPerJob = 1024;
 
-// What only records, job types, timers and the rarer ways of cancelling need of a try.
-struct Job {
+// Names a try, and orders tries by their job's age.
+inline std::int64_t ticket_of(std::int64_t id, std::uint32_t retry) {
+  return id * kTicketsPerJob + retry;
+}
+
+// One try at a job. Only records, job types, timers and the rarer ways of cancelling need this.
+struct Try {
   enum Outcome : std::uint8_t { kOpen, kDone, kFailed };
 
-  std::int64_t id =
-      kClosed;  // its place among the arrivals, or -1 - server for an initial workload
+  // Its job's place among the arrivals, or -1 - server for an initial workload.
+  std::int64_t id = kClosed;
   std::uint32_t type = 0;
-  std::uint32_t request = kNone;
-  std::uint16_t replicas = 0, present = 0, started = 0, finished = 0;
-  std::uint16_t retry = 0;
-  std::uint16_t attempt = 0, due = 0, sent = 0;  // of a hedged try: made, to come, and not skipped
+  std::uint32_t job_index = kNone;  // in the JobPool, if jobs are kept
+  std::uint16_t replicas = 0;       // that it has room for
+  std::uint16_t present = 0;        // of those, at their servers now
+  std::uint16_t started = 0;        // counted only under cancel on start
+  std::uint16_t finished = 0;       // counted only if cancelling is not plain
+  std::uint16_t retry = 0;          // its job's earlier tries
+  std::uint16_t attempt = 0;        // if it is hedged: the attempts so far, skipped ones included
+  std::uint16_t due = 0;            // the attempts still to come
+  std::uint16_t sent = 0;           // the attempts that sent a replica
   Outcome outcome = kOpen;
 
   [[nodiscard]] std::int64_t ticket() const { return ticket_of(id, retry); }
@@ -76,7 +91,7 @@ struct Job {
 template <class Replica>
 class Hyperedges {
  public:
-  // Only a `detailed` pool has a Job for each try.
+  // Only a `detailed` pool has a Try for each try.
   [[gnu::noinline]] Hyperedges(const Model& model, bool may_vary, bool detailed,
                                std::uint64_t most_live)
       : width_(may_vary && model.most_replicas() > kMostFixedWidth && !model.hedging.active &&
@@ -93,15 +108,17 @@ class Hyperedges {
 
   [[nodiscard]] bool varied() const { return width_ == 0; }
   [[nodiscard]] std::uint32_t width() const { return width_; }
-  [[nodiscard]] std::uint64_t live_jobs() const { return live_; }
+  [[nodiscard]] std::uint64_t live_tries() const { return live_; }
   // Replicas that the live tries have room for.
   [[nodiscard]] std::uint64_t room() const { return live_ * width_ + varied_room_; }
   Replica& operator[](std::uint32_t r) { return replicas[r]; }
   const Replica& operator[](std::uint32_t r) const { return replicas[r]; }
-  Job& job_at(std::uint32_t first) { return jobs_[first >> shift_]; }
-  [[nodiscard]] const Job& job_at(std::uint32_t first) const { return jobs_[first >> shift_]; }
-  Job& job(std::uint32_t r) { return job_at(r - replicas[r].position); }
-  [[nodiscard]] const Job& job(std::uint32_t r) const { return job_at(r - replicas[r].position); }
+  Try& try_at(std::uint32_t first) { return tries_[first >> shift_]; }
+  [[nodiscard]] const Try& try_at(std::uint32_t first) const { return tries_[first >> shift_]; }
+  Try& try_of(std::uint32_t r) { return try_at(r - replicas[r].position); }
+  [[nodiscard]] const Try& try_of(std::uint32_t r) const {
+    return try_at(r - replicas[r].position);
+  }
 
   [[gnu::always_inline]] std::uint32_t acquire() {
     if (live_ == firsts_.size()) [[unlikely]] {
@@ -133,7 +150,7 @@ class Hyperedges {
     return first;
   }
   void release_varied(std::uint32_t first) {
-    const std::uint32_t size = std::bit_ceil(std::uint32_t{job_at(first).replicas});
+    const std::uint32_t size = std::bit_ceil(std::uint32_t{try_at(first).replicas});
     append(spare_[std::countr_zero(size)], first);
     --live_;
     varied_room_ -= size;
@@ -152,7 +169,7 @@ class Hyperedges {
     for (std::size_t i = live_; i < firsts_.size(); ++i) spare[firsts_[i]] = true;
     std::vector<std::uint32_t> live;
     for (std::uint32_t first = 0; first < replicas.size(); first += std::max(width_, 1U)) {
-      if (varied() ? job_at(first).id != kClosed : !spare[first]) live.push_back(first);
+      if (varied() ? try_at(first).id != kClosed : !spare[first]) live.push_back(first);
     }
     return live;
   }
@@ -168,10 +185,10 @@ class Hyperedges {
     // Moving a large pool would hold up Ctrl-C, and untouched pages cost nothing.
     if (old >= kLargePool && old + count > replicas.capacity()) {
       replicas.reserve(std::max<std::size_t>(most_live_, 2 * old) + kLargePool);
-      if (detailed_) jobs_.reserve((replicas.capacity() >> shift_) + 1);
+      if (detailed_) tries_.reserve((replicas.capacity() >> shift_) + 1);
     }
     replicas.resize(old + count);
-    if (detailed_) jobs_.resize((replicas.size() >> shift_) + 1);
+    if (detailed_) tries_.resize((replicas.size() >> shift_) + 1);
     return old;
   }
 
@@ -184,7 +201,7 @@ class Hyperedges {
   std::uint32_t width_, shift_;
   bool detailed_;
   std::uint64_t most_live_;
-  Buffer<Job> jobs_;
+  Buffer<Try> tries_;
   std::vector<std::uint32_t> firsts_;  // from live_ on, those of the spare runs
   std::uint64_t live_ = 0, varied_room_ = 0;
   std::array<std::vector<std::uint32_t>, 17> spare_;  // by the logarithm of their size

@@ -79,7 +79,7 @@ class Instants : public Saving<Servers, kUses> {
         }
         if (--quota <= 0) return 0;
       }
-      if (this->crowded() || this->log_full()) break;
+      if (this->replica_limit_reached() || this->log_full()) break;
       take_arrival();
       quota -= this->source_.block.width + 1 + this->router_.take_effort();
       if (quota <= 0) return 0;

@@ -6,7 +6,7 @@
 #include <functional>
 #include <tuple>
 
-#include "event/requests.hpp"
+#include "event/jobs.hpp"
 #include "event/service.hpp"
 #include "event/timers.hpp"
 #include "measure/served.hpp"
@@ -19,19 +19,19 @@ class LiveJobs : public Service<Servers, kUses> {
   using Base = Service<Servers, kUses>;
 
  public:
-  using Base::ledger, Base::now, Base::records;
+  using Base::statistics, Base::now, Base::records;
 
   [[gnu::cold]] LiveJobs(const Model& model, const Options& options, const StreamKey& key)
       : Base(model, options, key), cancellation_(model.cancellation), dispatcher_(model, key) {}
 
   void renumber_batches() override {
-    for (Replica& replica : live_.replicas) replica.slot = Ledger::after_merge(replica.slot);
-    for (Request& request : requests_.all) request.slot = Ledger::after_merge(request.slot);
+    for (Replica& replica : live_.replicas) replica.slot = Statistics::after_merge(replica.slot);
+    for (Job& job : jobs_.all) job.slot = Statistics::after_merge(job.slot);
   }
 
   [[nodiscard]] Carry carry(double time) const override {
     Carry carry = Base::carry(time);
-    carry.flow = ledger.booked_flow();
+    carry.flow = statistics.accumulated_flow();
     if (time < 0x1p-900) return carry;
     // In fixed point, as the pool's order does not survive a checkpoint and must change no bit.
     const double scale = std::ldexp(1, 60 - std::ilogb(time));
@@ -55,8 +55,9 @@ class LiveJobs : public Service<Servers, kUses> {
       records.workload[index * records.columns + column] = this->workload_at(s);
       if (records.whole_snapshots <= index) continue;
       for (const std::uint32_t r : servers_.queue(live_, s)) {
-        const Job& job = live_.job(r);
-        records.add_member(*options_, {job.id, s, index, index + 1, job.id < 0 ? 0 : job.type});
+        const Try& the_try = live_.try_of(r);
+        records.add_member(*options_,
+                           {the_try.id, s, index, index + 1, the_try.id < 0 ? 0 : the_try.type});
       }
     }
   }
@@ -65,21 +66,21 @@ class LiveJobs : public Service<Servers, kUses> {
   using Base::due_now_, Base::live_, Base::may, Base::model_, Base::options_, Base::servers_;
   using typename Base::Replica;
   using Reason = ReplicaEnd::Reason;
-  // Otherwise there are only replicas, and no table of jobs.
+  // Otherwise there are only replicas, and no table of tries.
   static constexpr bool kDetailed = kUses != 0;
 
-  [[nodiscard]] bool crowded() const {
-    const std::uint64_t waiting = may(kFailures) ? requests_.live() : 0;
+  [[nodiscard]] bool replica_limit_reached() const {
+    const std::uint64_t waiting = may(kFailures) ? jobs_.live() : 0;
     return std::max(live_.room(), waiting) > options_->most_live || servers_.worn_out();
   }
   [[nodiscard]] bool cancels_on_start() const { return may(kCancelling) && cancellation_.on_start; }
-  [[nodiscard]] bool has_requests() const { return may(kFailures) && model_->timeout.active(); }
+  [[nodiscard]] bool keeps_jobs() const { return may(kFailures) && model_->timeout.active(); }
   [[nodiscard]] bool ranks() const { return may(kAnyServer) && this->ranking_.ordered(); }
   [[nodiscard]] bool logs(const Replica& replica) const {
-    return may(kRecords) && options_->log_replicas && replica.slot != Ledger::kLate;
+    return may(kRecords) && options_->log_replicas && replica.slot != Statistics::kLate;
   }
   [[nodiscard]] std::uint32_t end_of(std::uint32_t first) const {
-    return first + (may(kAnyServer) ? live_.job_at(first).replicas : live_.width());
+    return first + (may(kAnyServer) ? live_.try_at(first).replicas : live_.width());
   }
 
   // A job stays with one dispatcher, through all its hedges and retries. A system has one today.
@@ -88,16 +89,16 @@ class LiveJobs : public Service<Servers, kUses> {
   // Whether a timer's try is still there, and whether it is still to be decided.
   [[nodiscard]] auto is_live() const {
     return
-        [this](const Timer& timer) { return live_.job_at(timer.holder).ticket() == timer.ticket; };
+        [this](const Timer& timer) { return live_.try_at(timer.holder).ticket() == timer.ticket; };
   }
   [[nodiscard]] auto is_open() const {
     return [this](const Timer& timer) {
-      const Job& job = live_.job_at(timer.holder);
-      return (job.ticket() == timer.ticket) & (job.outcome == Job::kOpen);
+      const Try& the_try = live_.try_at(timer.holder);
+      return (the_try.ticket() == timer.ticket) & (the_try.outcome == Try::kOpen);
     };
   }
   [[nodiscard]] Timer timer(double time, std::uint32_t first) const {
-    return {time, live_.job_at(first).ticket(), first};
+    return {time, live_.try_at(first).ticket(), first};
   }
 
   // Fetches the tries of coming timers, and then the servers of their first few replicas.
@@ -105,7 +106,7 @@ class LiveJobs : public Service<Servers, kUses> {
     if (!this->prefetches_) return;
     const std::uint32_t far = timers.upcoming(12);
     const std::uint32_t last = std::clamp(live_.width(), 1U, 4U) - 1;
-    prefetch(&live_.job_at(far));
+    prefetch(&live_.try_at(far));
     prefetch(&live_[far]);
     prefetch(&live_[far + last]);
     const std::uint32_t near = timers.upcoming(6);
@@ -114,23 +115,23 @@ class LiveJobs : public Service<Servers, kUses> {
 
   // Makes room for a try with so many replicas, which place() must then fill.
   [[gnu::always_inline]] std::uint32_t open_try(std::int64_t id, std::uint32_t type,
-                                                std::uint32_t replicas, Ledger::Slot slot) {
+                                                std::uint32_t replicas, Statistics::Slot slot) {
     const std::uint32_t first =
         may(kAnyServer) && live_.varied() ? live_.acquire(replicas) : live_.acquire();
     if constexpr (kDetailed) {
-      live_.job_at(first) = {
+      live_.try_at(first) = {
           .id = id, .type = type, .replicas = static_cast<std::uint16_t>(replicas)};
     }
     for (std::uint32_t k = replicas; k < live_.width(); ++k)
       live_[first + k].state = State::kAbsent;
-    awaited_ += static_cast<int>(slot != Ledger::kLate);
+    awaited_ += static_cast<int>(slot != Statistics::kLate);
     return first;
   }
 
   [[gnu::always_inline]] void place(std::uint32_t first, std::uint32_t position, std::uint32_t s,
-                                    double size, Ledger::Slot slot) {
+                                    double size, Statistics::Slot slot) {
     Replica& replica = live_[first + position];
-    replica.time = size;
+    replica.duration = size;
     replica.arrival = now;
     replica.server = s;
     replica.position = position;
@@ -143,9 +144,9 @@ class LiveJobs : public Service<Servers, kUses> {
     const std::uint32_t s = live_[r].server;
     std::uint32_t type = 0;
     if constexpr (kDetailed) {
-      Job& job = live_.job(r);
-      ++job.present;
-      type = job.type;
+      Try& the_try = live_.try_of(r);
+      ++the_try.present;
+      type = the_try.type;
       if (logs(live_[r])) log_sending(r);
     }
     if (!this->join(r, replicas, type)) return;
@@ -166,9 +167,9 @@ class LiveJobs : public Service<Servers, kUses> {
     this->serve(s, [this](std::uint32_t r) __attribute__((always_inline)) {
       if (logs(live_[r])) records.replicas[log_rows_[r]].start = now;
       if (cancels_on_start()) append(starters_, r);
-      if (!has_requests()) return;
-      if (Request* request = request_of(live_.job(r))) {
-        request->first_start = earlier(request->first_start, now);
+      if (!keeps_jobs()) return;
+      if (Job* job = job_of(live_.try_of(r))) {
+        job->first_start = earlier(job->first_start, now);
       }
     });
   }
@@ -187,28 +188,29 @@ class LiveJobs : public Service<Servers, kUses> {
       cancel_rest(first, Fate::kCancelled);
       close_try(first);
     } else {
-      Job& job = live_.job_at(first);
-      const bool needed = job.outcome == Job::kOpen;
-      const bool done =
-          needed && (!may(kCancelling) || ++job.finished == cancellation_.needed) && job.id >= 0;
+      Try& the_try = live_.try_at(first);
+      const bool needed = the_try.outcome == Try::kOpen;
+      const bool done = needed &&
+                        (!may(kCancelling) || ++the_try.finished == cancellation_.needed) &&
+                        the_try.id >= 0;
       const double service = Servers::full_service(replica, now);
       if (ranks()) left_.push_back(replica.server);
       if (reports_ends()) report_served(r, done);
       if (done) {
         record_done(r);
-        succeed(job);
-      } else if (needed && has_requests() && job.id >= 0) {
-        requests_[job.request].useful += service;
+        succeed(the_try);
+      } else if (needed && keeps_jobs() && the_try.id >= 0) {
+        jobs_[the_try.job_index].useful += service;
       }
       depart(r, service, needed ? Fate::kNeeded : Fate::kSurplus);
-      if (done && job.present > 0) {
+      if (done && the_try.present > 0) {
         if (!may(kCancelling) || cancellation_.delay == 0) {
           cancel_rest(first, Fate::kCancelled);
         } else {
           delays_.set(timer(now + cancellation_.delay, first), is_live());
         }
       }
-      if (job.present == 0) close_try(first);
+      if (the_try.present == 0) close_try(first);
     }
   }
 
@@ -218,7 +220,7 @@ class LiveJobs : public Service<Servers, kUses> {
     const Replica& other = live_[r ^ 1];
     record_done(r);
     if (reports_ends()) report_served(r, true);
-    if constexpr (kDetailed) succeed(live_.job_at(r & ~1U));
+    if constexpr (kDetailed) succeed(live_.try_at(r & ~1U));
     depart(r, Servers::full_service(live_[r], now), Fate::kNeeded);
     if (other.present() && take_back(r ^ 1, Fate::kCancelled)) resume(other.server);
     close_try(r & ~1U);
@@ -241,8 +243,8 @@ class LiveJobs : public Service<Servers, kUses> {
       }
       resume(s);
       for (const std::uint32_t r : starters_) {
-        Job& job = live_.job(r);
-        if (++job.started == cancellation_.needed && job.outcome != Job::kFailed) {
+        Try& the_try = live_.try_of(r);
+        if (++the_try.started == cancellation_.needed && the_try.outcome != Try::kFailed) {
           cancel_unstarted(r - live_[r].position);
         }
       }
@@ -274,61 +276,62 @@ class LiveJobs : public Service<Servers, kUses> {
 
   // After replicas were lost: a try fails if nothing is left that could finish it.
   void review(std::uint32_t first) {
-    const Job& job = live_.job_at(first);
-    if (job.outcome != Job::kOpen) {
-      if (job.present == 0) close_try(first);
-    } else if (std::uint32_t{job.present} + job.finished + job.due < cancellation_.needed) {
+    const Try& the_try = live_.try_at(first);
+    if (the_try.outcome != Try::kOpen) {
+      if (the_try.present == 0) close_try(first);
+    } else if (std::uint32_t{the_try.present} + the_try.finished + the_try.due <
+               cancellation_.needed) {
       fail(first, Reason::kGivenUp);
     }
   }
 
   // `reason` is why the replicas that are still open cease to be.
   void fail(std::uint32_t first, Reason reason) {
-    Job& job = live_.job_at(first);
+    Try& the_try = live_.try_at(first);
     if (reports_ends()) report_rest(first, kNone, reason);
-    job.outcome = Job::kFailed;
+    the_try.outcome = Try::kFailed;
     // A try that fails would have outlasted any delay.
-    Hedger& hedger = dispatcher_of(job.id).hedger;
-    if (may(kHedges) && hedger.tracks() && job.attempt <= 1) hedger.observe(true);
-    if (has_requests()) {
+    Hedger& hedger = dispatcher_of(the_try.id).hedger;
+    if (may(kHedges) && hedger.tracks() && the_try.attempt <= 1) hedger.observe(true);
+    if (keeps_jobs()) {
       waste_finished(first);
       if (model_->timeout.cancel) cancel_rest(first, Fate::kAbandoned);
-      retry_or_lose(job.request);
+      retry_or_lose(the_try.job_index);
     } else {
-      record_lost(live_[first].slot, job.type, live_[first].arrival);
+      record_lost(live_[first].slot, the_try.type, live_[first].arrival);
     }
-    if (job.present == 0) close_try(first);
+    if (the_try.present == 0) close_try(first);
   }
 
   void retry_or_lose(std::uint32_t index) {
-    Request& request = requests_[index];
-    if (request.retry == model_->timeout.retries) return lose(index);
-    ++request.retry;
-    const Timer due{now + this->router_.redraw.backoff(), ticket_of(request.id, 0), index};
+    Job& job = jobs_[index];
+    if (job.retry == model_->timeout.retries) return lose(index);
+    ++job.retry;
+    const Timer due{now + this->router_.redraw.backoff(), ticket_of(job.id, 0), index};
     retries_.set(due, [](const Timer&) { return true; });
   }
 
   void lose(std::uint32_t index) {
-    const Request& request = requests_[index];
-    record_lost(request.slot, request.type, request.arrival);
-    close_request(index);
+    const Job& job = jobs_[index];
+    record_lost(job.slot, job.type, job.arrival);
+    close_job(index);
   }
 
-  void record_lost(Ledger::Slot slot, std::uint32_t type, double arrival) {
-    if (model_->types.count() == 0 || !Ledger::measured(slot)) return;
-    ledger.add_typed(slot, type, now - arrival, false, this->bin_scale_);
+  void record_lost(Statistics::Slot slot, std::uint32_t type, double arrival) {
+    if (model_->types.count() == 0 || !Statistics::measured(slot)) return;
+    statistics.add_typed(slot, type, now - arrival, false, this->bin_scale_);
   }
 
-  std::uint32_t open_request(const Request& request) {
-    awaited_ += static_cast<int>(request.slot != Ledger::kLate);
-    return requests_.open(request);
+  std::uint32_t open_job(const Job& job) {
+    awaited_ += static_cast<int>(job.slot != Statistics::kLate);
+    return jobs_.open(job);
   }
 
   const Cancellation cancellation_;
   Dispatcher dispatcher_;
-  Requests requests_;
+  JobPool jobs_;
   Timers delays_, first_patience_, other_patience_, retries_;
-  std::uint64_t awaited_ = 0;            // live tries and requests that arrived by the horizon
+  std::uint64_t awaited_ = 0;            // live tries and jobs that arrived by the horizon
   std::vector<std::uint64_t> log_rows_;  // of each replica, if they are logged
   ServedJobs served_{this->bin_scale_};  // empty between calls
   std::vector<std::uint32_t> pending_;   // servers to resume
@@ -343,18 +346,19 @@ class LiveJobs : public Service<Servers, kUses> {
   // The one call of a dispatcher's hook. Replicas are open only until their try is decided, and an
   // initial workload was never sent.
   void report_end(std::uint32_t r, Reason reason, bool completes_job = false) {
-    const Job& job = live_.job(r);
-    if (job.outcome != Job::kOpen || job.id < 0) return;
-    dispatcher_of(job.id).on_replica_end({.reason = reason,
-                                          .server = live_[r].server,
-                                          .time = now,
-                                          .completes_job = completes_job,
-                                          .before_hedging = job.attempt <= 1});
+    const Try& the_try = live_.try_of(r);
+    if (the_try.outcome != Try::kOpen || the_try.id < 0) return;
+    dispatcher_of(the_try.id)
+        .on_replica_end({.reason = reason,
+                         .server = live_[r].server,
+                         .time = now,
+                         .completes_job = completes_job,
+                         .before_hedging = the_try.attempt <= 1});
   }
 
   [[gnu::noinline]] void report_served(std::uint32_t r, bool completes_job) {
     report_end(r, Reason::kServed, completes_job);
-    if (completes_job && live_.job(r).present > 1) {
+    if (completes_job && live_.try_of(r).present > 1) {
       report_rest(r - live_[r].position, r, Reason::kGivenUp);
     }
   }
@@ -367,65 +371,66 @@ class LiveJobs : public Service<Servers, kUses> {
   }
 
   // Null once the job is done or lost.
-  Request* request_of(const Job& job) {
-    if (job.request == kNone || requests_[job.request].id != job.id) return nullptr;
-    return &requests_[job.request];
+  Job* job_of(const Try& the_try) {
+    if (the_try.job_index == kNone || jobs_[the_try.job_index].id != the_try.id) return nullptr;
+    return &jobs_[the_try.job_index];
   }
 
-  void close_request(std::uint32_t index) {
-    awaited_ -= static_cast<int>(requests_[index].slot != Ledger::kLate);
-    requests_.close(index);
+  void close_job(std::uint32_t index) {
+    awaited_ -= static_cast<int>(jobs_[index].slot != Statistics::kLate);
+    jobs_.close(index);
   }
 
   [[gnu::always_inline]] void close_try(std::uint32_t first) {
-    awaited_ -= static_cast<int>(live_[first].slot != Ledger::kLate);
-    if constexpr (kDetailed) live_.job_at(first).id = kClosed;
+    awaited_ -= static_cast<int>(live_[first].slot != Statistics::kLate);
+    if constexpr (kDetailed) live_.try_at(first).id = kClosed;
     may(kAnyServer) && live_.varied() ? live_.release_varied(first) : live_.release(first);
   }
 
-  [[gnu::always_inline]] void succeed(Job& job) {
-    job.outcome = Job::kDone;
-    if (has_requests()) close_request(job.request);
+  [[gnu::always_inline]] void succeed(Try& the_try) {
+    the_try.outcome = Try::kDone;
+    if (keeps_jobs()) close_job(the_try.job_index);
   }
 
   [[gnu::always_inline]] void record_done(std::uint32_t r) {
     const Replica& replica = live_[r];
-    if (may(kRecords) && options_->log_jobs && replica.slot != Ledger::kLate) {
-      records.jobs.departure[live_.job(r).id] = now;
-      records.jobs.server[live_.job(r).id] = replica.server;
+    if (may(kRecords) && options_->log_jobs && replica.slot != Statistics::kLate) {
+      records.jobs.departure[live_.try_of(r).id] = now;
+      records.jobs.server[live_.try_of(r).id] = replica.server;
     }
-    if (!Ledger::measured(replica.slot)) {
-      ledger.batch(replica.slot).served += 1;
+    if (!Statistics::measured(replica.slot)) {
+      statistics.batch(replica.slot).served += 1;
       return;
     }
     double arrival = replica.arrival;
-    double first_start = replica.time;
+    double first_start = replica.start;
     const auto compare = [&](const Replica& other) {
-      first_start = earlier(first_start, select(other.started(), other.time, first_start));
+      first_start = earlier(first_start, select(other.started(), other.start, first_start));
     };
-    if (has_requests()) {
-      const Request& request = requests_[live_.job(r).request];
-      arrival = request.arrival;
-      first_start = request.first_start;
+    if (keeps_jobs()) {
+      const Job& job = jobs_[live_.try_of(r).job_index];
+      arrival = job.arrival;
+      first_start = job.first_start;
     } else if (live_.width() == 2) {
       compare(live_[r ^ 1]);
     } else {
       const std::uint32_t first = r - replica.position;
       std::ranges::for_each(std::span(&live_[first], end_of(first) - first), compare);
     }
-    served_.add(ledger, replica.slot, now - arrival, first_start - arrival);
+    served_.add(statistics, replica.slot, now - arrival, first_start - arrival);
     if (may(kRecords) && !this->source_.block.type.empty()) {
-      ledger.add_typed(replica.slot, live_.job(r).type, now - arrival, true, this->bin_scale_);
+      statistics.add_typed(replica.slot, live_.try_of(r).type, now - arrival, true,
+                           this->bin_scale_);
     }
   }
 
   // The replicas that a failed try had finished were not needed after all.
   void waste_finished(std::uint32_t first) {
-    const Job& job = live_.job_at(first);
-    if (job.finished == 0) return;
-    const double service = std::exchange(requests_[job.request].useful, 0);
-    ledger.batch(live_[first].slot).useful -= service;
-    ledger.batch(live_[first].slot).wasted += service;
+    const Try& the_try = live_.try_at(first);
+    if (the_try.finished == 0) return;
+    const double service = std::exchange(jobs_[the_try.job_index].useful, 0);
+    statistics.batch(live_[first].slot).useful -= service;
+    statistics.batch(live_[first].slot).wasted += service;
     for (std::uint32_t r = first; r < end_of(first) && logs(live_[first]); ++r) {
       if (live_[r].state == State::kGone) records.replicas[log_rows_[r]].fate = Fate::kSurplus;
     }
@@ -470,7 +475,7 @@ class LiveJobs : public Service<Servers, kUses> {
   // Returns whether the replica's server must be resumed.
   [[gnu::always_inline]] bool take_back(std::uint32_t r, Fate fate) {
     const Withdrawal withdrawal = this->withdraw(r, may(kCancelling) ? cancellation_.cost : 0);
-    if (withdrawal.midway) ledger.batch(live_[r].slot).wasted += cancellation_.cost;
+    if (withdrawal.midway) statistics.batch(live_[r].slot).wasted += cancellation_.cost;
     depart(r, withdrawal.service, fate);
     return withdrawal.in_service;
   }
@@ -478,21 +483,21 @@ class LiveJobs : public Service<Servers, kUses> {
   [[gnu::always_inline]] void depart(std::uint32_t r, double service, Fate fate) {
     Replica& replica = live_[r];
     replica.state = replica.started() ? State::kGone : State::kAbsent;
-    Batch& batch = ledger.batch(replica.slot);
+    Batch& batch = statistics.batch(replica.slot);
     (fate == Fate::kNeeded ? batch.useful : batch.wasted) += service;
     batch.presence += now - replica.arrival;
     if (logs(replica)) log_end(r, service, fate);
-    if constexpr (kDetailed) --live_.job(r).present;
+    if constexpr (kDetailed) --live_.try_of(r).present;
   }
 
   void log_sending(std::uint32_t r) {
-    const Job& job = live_.job(r);
+    const Try& the_try = live_.try_of(r);
     log_rows_.resize(live_.replicas.size());
     log_rows_[r] = records.replicas.size();
-    records.replicas.push_back({.job = job.id,
+    records.replicas.push_back({.job = the_try.id,
                                 .arrival = now,
                                 .server = static_cast<std::int32_t>(live_[r].server),
-                                .retry = job.retry});
+                                .retry = the_try.retry});
   }
 
   void log_end(std::uint32_t r, double service, Fate fate) {
@@ -504,7 +509,7 @@ class LiveJobs : public Service<Servers, kUses> {
 
   Claim claim_of(std::uint32_t s) {
     const std::uint32_t r = this->successor(s);
-    return {r == kNone ? INT64_MIN : live_.job(r).ticket(), r, s};
+    return {r == kNone ? INT64_MIN : live_.try_of(r).ticket(), r, s};
   }
   void push_claim(const Claim& claim) {
     claims_.push_back(claim);

@@ -8,7 +8,7 @@
 // take_arrival() and take_events(), and may give run_block(goal, quota) as a quicker way.
 #pragma once
 
-#include "event/sprint/sprint.hpp"
+#include "event/fast_path/fast_loop.hpp"
 
 namespace replicaq {
 
@@ -24,16 +24,15 @@ class EventLoop final : public Order {
     return std::make_unique<EventLoop>(*this);
   }
   Status advance(const Goal& goal) override {
-    return this->served_.enter_after(this->ledger, [&] { return run_to(goal); });
+    return this->served_.enter_after(this->statistics, [&] { return run_to(goal); });
   }
-  Status follow(double last_arrival) override {
-    return this->served_.enter_after(this->ledger, [&] { return drain(last_arrival); });
+  Status drain(double last_arrival) override {
+    return this->served_.enter_after(this->statistics, [&] { return drain_until(last_arrival); });
   }
 
  private:
   [[nodiscard]] bool empty() const {
-    return this->live_.live_jobs() == 0 && this->requests_.live() == 0 &&
-           this->blocked_until_ <= now;
+    return this->live_.live_tries() == 0 && this->jobs_.live() == 0 && this->blocked_until_ <= now;
   }
 
   // Whether the replicas have grown so far since the horizon that the system must be overloaded.
@@ -42,12 +41,14 @@ class EventLoop final : public Order {
     if (this->live_.room() < next_count_) return false;
     const std::uint64_t present = std::ranges::count_if(
         this->live_.replicas, [](const auto& replica) { return replica.present(); });
-    if (next_count_ == 0) most_present_ = std::max(4 * present, this->options_->most_followed);
+    if (next_count_ == 0)
+      most_present_ = std::max(4 * present, this->options_->most_while_draining);
     next_count_ = std::max(most_present_, this->live_.room() / 8 * 9);
     return present > most_present_;
   }
 
-  // Whether a whole block may arrive with no check for overload, and is few beside the live jobs.
+  // Whether a whole block may arrive with no check for overload, and is small next to the live
+  // jobs.
   [[nodiscard]] bool block_fits() const {
     const std::uint64_t room = this->live_.room();
     const std::uint64_t more = std::uint64_t{kBlock} * this->live_.width();
@@ -70,7 +71,8 @@ class EventLoop final : public Order {
       const double arrival = this->next_arrival();
       if (goal.until_empty && arrival == kInfinity && empty()) return Status::kDrained;
       if constexpr (requires { this->run_block(goal, quota); }) {
-        if (arrival <= goal.time && arrival < kInfinity && !this->crowded() && !this->log_full()) {
+        if (arrival <= goal.time && arrival < kInfinity && !this->replica_limit_reached() &&
+            !this->log_full()) {
           quota = this->run_block(goal, quota);
           continue;
         }
@@ -82,8 +84,8 @@ class EventLoop final : public Order {
       } else if (arrival > goal.time) {
         now = goal.time;
         return Status::kReached;
-      } else if (this->crowded()) {
-        return Status::kCrowded;
+      } else if (this->replica_limit_reached()) {
+        return Status::kReplicaLimit;
       } else if (this->log_full()) {
         return Status::kLogFull;
       } else {
@@ -94,15 +96,15 @@ class EventLoop final : public Order {
     return Status::kPaused;
   }
 
-  Status drain(double last_arrival) {
+  Status drain_until(double last_arrival) {
     resume_after_interrupt();
     // Then no later arrival can delay a job.
-    const bool foreseen = Order::kForeseen && this->model_->timeout.retries == 0;
+    const bool fates_known = Order::kLindley && this->model_->timeout.retries == 0;
     for (std::int64_t quota = kEventQuota; quota > 0;) {
       if (this->awaited_ == 0) return Status::kDrained;
-      const double arrival = foreseen || this->cut_short ? kInfinity : this->next_arrival();
-      if constexpr (requires { this->sprints_out(); }) {
-        if (this->sprints_out() && arrival <= last_arrival && arrival < kInfinity && block_fits()) {
+      const double arrival = fates_known || this->cut_short ? kInfinity : this->next_arrival();
+      if constexpr (requires { this->drains_fast(); }) {
+        if (this->drains_fast() && arrival <= last_arrival && arrival < kInfinity && block_fits()) {
           quota = this->run_block({last_arrival}, quota);
           continue;
         }
@@ -110,7 +112,7 @@ class EventLoop final : public Order {
       if (const double event = this->next_event(arrival); event <= arrival) {
         now = event;
         this->take_events();
-      } else if (arrival > last_arrival || this->crowded() || piling_up()) {
+      } else if (arrival > last_arrival || this->replica_limit_reached() || piling_up()) {
         this->cut_short = true;
       } else {
         this->take_arrival();
@@ -126,9 +128,10 @@ class EventLoop final : public Order {
 template <class Servers, Uses kUses>
 [[gnu::cold]] std::unique_ptr<Engine> make_loop(const Model& model, const Options& options,
                                                 const StreamKey& key) {
-  constexpr bool kSprints =
+  constexpr bool kHasFastPath =
       kUses == 0 || (std::is_same_v<Servers, FcfsServers<false>> && (kUses & kHedges) != 0);
-  using Order = std::conditional_t<kSprints, Sprint<Servers, kUses>, Instants<Servers, kUses>>;
+  using Order =
+      std::conditional_t<kHasFastPath, FastLoop<Servers, kUses>, Instants<Servers, kUses>>;
   return std::make_unique<EventLoop<Order>>(model, options, key);
 }
 

@@ -14,7 +14,7 @@ PauseClocks::PauseClocks(const Model& model, const StreamKey& key)
   schedule(0);
 }
 
-// A random instant of a long sequence of spells is in steady state, whatever their distributions.
+// A random instant of a long sequence of periods is in steady state, whatever their distributions.
 void PauseClocks::draw_phases(const Pauses& pauses, std::uint32_t servers, const StreamKey& key) {
   const std::size_t cycles = std::clamp<std::size_t>(std::size_t{16} * servers, 4096, 1U << 20);
   std::vector<double> ends;
@@ -23,22 +23,22 @@ void PauseClocks::draw_phases(const Pauses& pauses, std::uint32_t servers, const
     ends.push_back(time += runs_.next());
     ends.push_back(time += pauses_.next());
   }
-  Variates uniforms(uniform_law(), key, Purpose::kPauses, 2);
-  spells_.resize(servers);
-  for (Spell& spell : spells_) {
+  Variates uniforms(uniform_distribution(), key, Purpose::kPauses, 2);
+  periods_.resize(servers);
+  for (Period& period : periods_) {
     const double instant = uniforms.next() * ends.back();
     const auto end = std::ranges::lower_bound(ends, instant);
     const bool paused = (end - ends.begin()) % 2 == 1;
     double phase = later(std::ceil((*end - instant) / pauses.grid), 1) * pauses.grid;
     if (pauses.binary_grid > 0) phase = std::rint(phase / pauses.binary_grid) * pauses.binary_grid;
-    spell = {phase, paused ? 0.0 : -1.0, 0};
+    period = {phase, paused ? 0.0 : -1.0, 0};
   }
 }
 
 void PauseClocks::schedule(double now) {
-  calendar_ = Calendar(static_cast<double>(spells_.size()), cycle_ / 2);
+  calendar_ = Calendar(static_cast<double>(periods_.size()), cycle_ / 2);
   calendar_.start_at(now);
-  for (std::uint32_t s = 0; s < spells_.size(); ++s) calendar_.push(spells_[s].end, s);
+  for (std::uint32_t s = 0; s < periods_.size(); ++s) calendar_.push(periods_[s].end, s);
   find_next();
 }
 
@@ -47,17 +47,18 @@ void PauseClocks::find_next() {
 }
 
 void PauseClocks::toggle(std::uint32_t s, double now) {
-  Spell& spell = spells_[s];
-  spell = spell.paused() ? Spell{now + runs_.next(), -1, 0} : Spell{now + pauses_.next(), now, now};
-  calendar_.push(spell.end, s);
+  Period& period = periods_[s];
+  period =
+      period.paused() ? Period{now + runs_.next(), -1, 0} : Period{now + pauses_.next(), now, now};
+  calendar_.push(period.end, s);
   find_next();
 }
 
 void PauseClocks::serialize(Archive& archive, double now) {
   if (!active()) return;
-  archive.column("pause.end", spells_, &Spell::end);
-  archive.column("pause.since", spells_, &Spell::since);
-  archive.column("pause.booked", spells_, &Spell::booked);
+  archive.column("pause.end", periods_, &Period::end);
+  archive.column("pause.since", periods_, &Period::since);
+  archive.column("pause.booked", periods_, &Period::accumulated_to);
   runs_.serialize(archive, "pause.every");
   pauses_.serialize(archive, "pause.length");
   if (archive.reading()) schedule(now);

@@ -11,10 +11,11 @@ namespace replicaq {
 
 class PauseClocks {
  public:
-  struct Spell {
+  // A stretch of time in which a server runs, or one in which it is paused.
+  struct Period {
     double end;
-    double since;   // the start of a pause; negative while the server runs
-    double booked;  // in a pause, the workload is in the ledger up to here
+    double since;           // the start of a pause; negative while the server runs
+    double accumulated_to;  // in a pause, the workload is in the statistics up to here
 
     [[nodiscard]] bool paused() const { return since >= 0; }
   };
@@ -22,11 +23,11 @@ class PauseClocks {
   // The servers start in steady state.
   PauseClocks(const Model& model, const StreamKey& key);
 
-  [[nodiscard]] bool active() const { return !spells_.empty(); }
-  Spell& operator[](std::uint32_t s) { return spells_[s]; }
-  const Spell& operator[](std::uint32_t s) const { return spells_[s]; }
+  [[nodiscard]] bool active() const { return !periods_.empty(); }
+  Period& operator[](std::uint32_t s) { return periods_[s]; }
+  const Period& operator[](std::uint32_t s) const { return periods_[s]; }
   [[nodiscard]] double next_time() const { return next_time_; }
-  // Takes out the server whose spell ends first. toggle() must follow.
+  // Takes out the server whose period ends first. toggle() must follow.
   std::uint32_t pop() { return calendar_.pop(); }
   void toggle(std::uint32_t s, double now);
   void serialize(Archive& archive, double now);
@@ -37,7 +38,7 @@ class PauseClocks {
   void find_next();
 
   double cycle_;
-  Buffer<Spell> spells_;
+  Buffer<Period> periods_;
   Calendar calendar_;
   double next_time_ = kInfinity;
   Variates runs_, pauses_;

@@ -3,7 +3,9 @@
 namespace replicaq {
 
 RankedServers::RankedServers(const Model& model, const StreamKey& key)
-    : OneWorker(model.servers), model_(&model), clocks_(exponential_law(), key, Purpose::kOrder) {
+    : OneWorker(model.servers),
+      model_(&model),
+      clocks_(exponential_distribution(), key, Purpose::kOrder) {
   for (std::uint32_t s = 0; s < model.servers; ++s) {
     all_[s].discipline = model.order(s).discipline;
     if (shares(all_[s].discipline)) all_[s].group_size() = 0;
@@ -16,7 +18,7 @@ void RankedServers::shift(std::uint32_t s, double since, double now) {
   const auto move = [=](double& time) { time = now + (time - since); };
   move(server.free);
   move(server.begun);
-  server.booked = now;
+  server.accumulated_to = now;
   move(server.next);
   // A replica may have been withdrawn meanwhile, so resume() finds the next event.
   if (shares(server.discipline) && !server.blocked) server.next = kInfinity;
@@ -37,7 +39,7 @@ Withdrawal RankedServers::stop_sharing(Live& live, std::uint32_t r, double now) 
     server.tail = PairingHeaps(live).remove(server.tail, r);
     --server.group_size();
     const double received = service(server.level);
-    return {received, replica.size - received, true, server.rising && replica.time < now};
+    return {received, replica.size - received, true, server.rising && replica.start < now};
   }
   Group& group = suspended_.holding(s, replica.order);
   group.heap = PairingHeaps(live).remove(group.heap, r);
@@ -84,7 +86,7 @@ std::vector<std::uint32_t> RankedServers::queue(Live& live, std::uint32_t s) con
 void RankedServers::save_servers(EventState& state) const {
   for (std::uint32_t s = 0; s < all_.size(); ++s) {
     const RankedServer& server = all_[s];
-    state.servers[s] = {server.next,  server.free,   server.begun,  server.booked,
+    state.servers[s] = {server.next,  server.free,   server.begun,  server.accumulated_to,
                         server.level, server.joined, server.blocked};
     for (std::uint32_t depth = server.layered ? suspended_.count(s) : 0; depth-- > 0;) {
       state.groups.push_back({s, suspended_.at(s, depth).end, suspended_.at(s, depth).level});
@@ -99,7 +101,7 @@ void RankedServers::restore(const EventState& state) {
     server.next = saved.next;
     server.free = saved.free;
     server.begun = saved.begun;
-    server.booked = saved.booked;
+    server.accumulated_to = saved.accumulated_to;
     server.level = saved.level;
     server.joined = saved.joined;
     server.blocked = saved.blocked;

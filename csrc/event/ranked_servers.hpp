@@ -15,7 +15,7 @@
 
 namespace replicaq {
 
-struct RankedServer : BookedServer {
+struct RankedServer : AccumulatingServer {
   double begun = 0;  // the present stint, or the last update of the level
   double level = 0;  // under ROS, the clock of the random order
   std::uint32_t joined = 0;
@@ -34,7 +34,7 @@ class RankedServers : public OneWorker<RankedServer> {
  public:
   using Replica = RankedReplica;
   using Live = Hyperedges<Replica>;
-  static constexpr bool kForeseen = false;
+  static constexpr bool kLindley = false;
 
   RankedServers(const Model& model, const StreamKey& key);
 
@@ -62,7 +62,7 @@ class RankedServers : public OneWorker<RankedServer> {
     Replica& replica = live[r];
     RankedServer& server = all_[replica.server];
     replica.state = State::kWaiting;
-    replica.size = replica.remaining = replica.time;
+    replica.size = replica.remaining = replica.duration;
     if (server.layered && server.length == 0) [[unlikely]] {
       forget_groups(replica.server);
     }
@@ -158,7 +158,7 @@ class RankedServers : public OneWorker<RankedServer> {
     server.begun = now;
     if (replica.state == State::kWaiting) {
       starting(r);
-      replica.time = now;
+      replica.start = now;
     }
     replica.state = State::kServing;
     server.next = now + replica.remaining;
@@ -172,7 +172,7 @@ class RankedServers : public OneWorker<RankedServer> {
     if (server.discipline == Discipline::kLas) catch_up(live, s);
     return aim(live, s, now);
   }
-  // For sprint/sharing.hpp.
+  // For fast_path/sharing.hpp.
   SuspendedGroups& suspended() { return suspended_; }
 
   // A pause that lasted from `since` has ended.
@@ -260,7 +260,7 @@ class RankedServers : public OneWorker<RankedServer> {
       server.head = heaps.remove(r, r);
       if (server.discipline == Discipline::kLas && server.level > 0) suspend(s, replica.order);
       starting(r);
-      replica.time = now;
+      replica.start = now;
       replica.state = State::kSharing;
       replica.key = server.level + replica.size;
       server.tail = heaps.insert(server.tail, r);

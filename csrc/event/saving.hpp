@@ -28,7 +28,7 @@ class Saving : public Sending<Servers, kUses> {
   }
 
  protected:
-  using Base::live_, Base::log_rows_, Base::model_, Base::requests_, Base::servers_;
+  using Base::live_, Base::log_rows_, Base::model_, Base::jobs_, Base::servers_;
 
  private:
   using typename Base::Replica;
@@ -40,20 +40,21 @@ class Saving : public Sending<Servers, kUses> {
   }
 
   [[gnu::cold]] void save(EventState& state) {
-    std::vector<std::uint32_t> request_rows;
-    for (const Request& request : requests_.all) {
-      request_rows.push_back(request.id == kClosed ? kNone : state.requests.size());
-      if (request.id != kClosed) state.requests.push_back(request);
+    std::vector<std::uint32_t> job_rows;
+    for (const Job& job : jobs_.all) {
+      job_rows.push_back(job.id == kClosed ? kNone : state.jobs.size());
+      if (job.id != kClosed) state.jobs.push_back(job);
     }
     const std::vector<std::uint32_t> firsts = live_.firsts();
     std::vector<std::uint32_t> row_of(live_.replicas.size());
     for (const std::uint32_t first : firsts) {
-      Job job{.id = std::ssize(state.jobs), .replicas = static_cast<std::uint16_t>(live_.width())};
-      if constexpr (Base::kDetailed) job = live_.job_at(first);
-      const bool requested = job.request != kNone && requests_[job.request].id == job.id;
-      job.request = requested ? request_rows[job.request] : kNone;
-      state.jobs.push_back({job, live_[first].arrival, live_[first].slot});
-      for (std::uint32_t r = first; r < first + job.replicas; ++r) {
+      Try the_try{.id = std::ssize(state.tries),
+                  .replicas = static_cast<std::uint16_t>(live_.width())};
+      if constexpr (Base::kDetailed) the_try = live_.try_at(first);
+      const bool has_job = the_try.job_index != kNone && jobs_[the_try.job_index].id == the_try.id;
+      the_try.job_index = has_job ? job_rows[the_try.job_index] : kNone;
+      state.tries.push_back({the_try, live_[first].arrival, live_[first].slot});
+      for (std::uint32_t r = first; r < first + the_try.replicas; ++r) {
         row_of[r] = state.replicas.size();
         state.replicas.push_back(row_for(live_[r], r < log_rows_.size() ? log_rows_[r] : 0));
       }
@@ -64,28 +65,29 @@ class Saving : public Sending<Servers, kUses> {
       const bool retry = kind == EventState::kRetry;
       const auto current = [&](const Timer& timer) { return retry || this->is_live()(timer); };
       for (const Timer& timer : timers()[kind]->list(current)) {
-        const std::size_t job = std::ranges::lower_bound(firsts, timer.holder) - firsts.begin();
-        state.timers[kind].push_back({timer.time, retry ? request_rows[timer.holder] : job});
+        const std::size_t row = std::ranges::lower_bound(firsts, timer.holder) - firsts.begin();
+        state.timers[kind].push_back({timer.time, retry ? job_rows[timer.holder] : row});
       }
     }
   }
 
   [[gnu::cold]] void restore(const EventState& state) {
-    for (const Request& request : state.requests) this->open_request(request);
+    for (const Job& job : state.jobs) this->open_job(job);
     std::vector<std::uint32_t> firsts;
     std::vector<std::pair<std::uint32_t, const ReplicaRow*>> present;
     const ReplicaRow* row = state.replicas.data();
-    for (const JobRow& job : state.jobs) {
-      const std::uint32_t first = this->open_try(job.id, job.type, job.replicas, job.slot);
+    for (const TryRow& the_try : state.tries) {
+      const std::uint32_t first =
+          this->open_try(the_try.id, the_try.type, the_try.replicas, the_try.slot);
       const std::size_t before = present.size();
       firsts.push_back(first);
-      for (std::uint32_t k = 0; k < job.replicas; ++k, ++row) {
-        restore_replica(first, k, job, *row);
+      for (std::uint32_t k = 0; k < the_try.replicas; ++k, ++row) {
+        restore_replica(first, k, the_try, *row);
         if (live_[first + k].present()) present.emplace_back(first + k, row);
       }
       if constexpr (Base::kDetailed) {
-        live_.job_at(first) = job;
-        live_.job_at(first).present = present.size() - before;
+        live_.try_at(first) = the_try;
+        live_.try_at(first).present = present.size() - before;
       }
     }
     servers_.restore(state);
@@ -99,26 +101,25 @@ class Saving : public Sending<Servers, kUses> {
     for (std::size_t kind = 0; kind < state.timers.size(); ++kind) {
       Archive::require(Base::kDetailed || state.timers[kind].empty(), "a timer");
       for (const auto& [time, holder] : state.timers[kind]) {
-        const Timer timer = kind == EventState::kRetry
-                                ? Timer{time, ticket_of(requests_[holder].id, 0),
-                                        static_cast<std::uint32_t>(holder)}
-                                : this->timer(time, firsts[holder]);
+        const Timer timer = kind == EventState::kRetry ? Timer{time, ticket_of(jobs_[holder].id, 0),
+                                                               static_cast<std::uint32_t>(holder)}
+                                                       : this->timer(time, firsts[holder]);
         timers()[kind]->set(timer, [](const Timer&) { return true; });
       }
     }
     if (this->round_.unsent > 0) {
       const auto& hedges = state.timers[EventState::kHedge];
-      Archive::require(!hedges.empty() && this->round_.unsent <= state.jobs[hedges[0].job].due,
+      Archive::require(!hedges.empty() && this->round_.unsent <= state.tries[hedges[0].holder].due,
                        "round.unsent");
     }
   }
 
-  void restore_replica(std::uint32_t first, std::uint32_t k, const JobRow& job,
+  void restore_replica(std::uint32_t first, std::uint32_t k, const TryRow& the_try,
                        const ReplicaRow& row) {
     Replica& replica = live_[first + k];
-    this->place(first, k, row.server, row.state >= State::kServing ? row.start : row.size,
-                job.slot);
-    replica.arrival = job.arrival;
+    this->place(first, k, row.server, row.size, the_try.slot);
+    if (row.state >= State::kServing) replica.start = row.start;
+    replica.arrival = the_try.arrival;
     replica.state = row.state;
     if (row.state == State::kAbsent || !this->logs(replica)) return;
     Archive::require(row.log_row < this->records.replicas.size(), "replica.log_row");

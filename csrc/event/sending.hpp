@@ -7,7 +7,7 @@
 
 #include "event/hedge_round.hpp"
 #include "event/live_jobs.hpp"
-#include "model/recursion.hpp"
+#include "model/lindley.hpp"
 
 namespace replicaq {
 
@@ -16,7 +16,7 @@ class Sending : public LiveJobs<Servers, kUses> {
   using Base = LiveJobs<Servers, kUses>;
 
  public:
-  using Base::arrivals, Base::ledger, Base::now, Base::records;
+  using Base::arrivals, Base::statistics, Base::now, Base::records;
 
   Sending(const Model& model, const Options& options, const StreamKey& key)
       : Base(model, options, key),
@@ -26,7 +26,7 @@ class Sending : public LiveJobs<Servers, kUses> {
                         model.hedging.group == 1 && std::holds_alternative<First>(model.rule)) {}
 
  protected:
-  using Base::cancellation_, Base::dispatcher_of, Base::requests_, Base::retries_;
+  using Base::cancellation_, Base::dispatcher_of, Base::jobs_, Base::retries_;
   using Base::live_, Base::may, Base::model_, Base::router_, Base::servers_, Base::source_;
   using typename Base::Reason;
   using typename Base::Replica;
@@ -35,13 +35,14 @@ class Sending : public LiveJobs<Servers, kUses> {
     for (std::uint32_t s = 0; s < model_->initial.size(); ++s) {
       const double size = model_->initial[s];
       if (size == 0) continue;
-      if constexpr (Servers::kForeseen) {
+      if constexpr (Servers::kLindley) {
         servers_[s].free = size;
-        this->book_initial(s, size);
+        this->accumulate_initial(s, size);
       }
       for (std::uint32_t worker = 0; worker < model_->workers_at(s); ++worker) {
-        const std::uint32_t first = this->open_try(-1 - std::int64_t{s}, kNone, 1, ledger.slot());
-        this->place(first, 0, s, size, ledger.slot());
+        const std::uint32_t first =
+            this->open_try(-1 - std::int64_t{s}, kNone, 1, statistics.slot());
+        this->place(first, 0, s, size, statistics.slot());
         this->send(first, 1);
       }
     }
@@ -76,7 +77,7 @@ class Sending : public LiveJobs<Servers, kUses> {
       if (timeouts_.first() > retries_.first()) return retry();
       const Timer ended = timeouts_.first();
       timeouts_.pop(this->is_open(), [this]() __attribute__((always_inline)) {
-        prefetch(&live_.job_at(timeouts_.upcoming(24)));
+        prefetch(&live_.try_at(timeouts_.upcoming(kTimeoutsAhead)));
       });
       if (this->is_open()(ended)) this->fail(ended.holder, Reason::kTimedOut);
     }
@@ -89,12 +90,15 @@ class Sending : public LiveJobs<Servers, kUses> {
   HedgeRound round_;
 
  private:
+  // The try of the timeout that is so many away is prefetched.
+  static constexpr std::size_t kTimeoutsAhead = 24;
+
   // Whose try is being sent.
   struct Sender {
     std::int64_t id;
     std::uint32_t type;
-    Ledger::Slot slot;
-    std::uint32_t request = kNone;
+    Statistics::Slot slot;
+    std::uint32_t job_index = kNone;
   };
 
   [[nodiscard]] bool hedged() const { return may(kHedges) && model_->hedging.active; }
@@ -126,7 +130,7 @@ class Sending : public LiveJobs<Servers, kUses> {
       Hedger& hedger = dispatcher_of(offer.job).hedger;
       hedger.earn();
       const Sender sender = admit(offer);
-      if (hedger.tracks()) ledger.batch(sender.slot).delay += hedger.delay();
+      if (hedger.tracks()) statistics.batch(sender.slot).delay += hedger.delay();
       dispatch_hedged(sender, offer, picks);
     } else {
       const std::span<const Pick> picks = choose(offer);
@@ -137,21 +141,21 @@ class Sending : public LiveJobs<Servers, kUses> {
     }
   }
 
-  // Counts the job in.
+  // Counts a job that has arrived, and moves on to the next in the block.
   [[gnu::always_inline]] Sender admit(const Offer& offer) {
-    Sender sender{offer.job, may(kRecords) ? offer.type : 0, ledger.slot()};
+    Sender sender{offer.job, may(kRecords) ? offer.type : 0, statistics.slot()};
     ++this->cursor_;
     ++arrivals;
-    ledger.batch(sender.slot).arrivals += 1;
+    statistics.batch(sender.slot).arrivals += 1;
     if (may(kRecords) && this->logs_jobs()) {
       records.jobs.add(now, offer.type);
     }
-    if (this->has_requests()) {
-      sender.request = this->open_request({.id = offer.job,
-                                           .arrival = now,
-                                           .size = offer.job_size,
-                                           .type = offer.type,
-                                           .slot = sender.slot});
+    if (this->keeps_jobs()) {
+      sender.job_index = this->open_job({.id = offer.job,
+                                         .arrival = now,
+                                         .size = offer.job_size,
+                                         .type = offer.type,
+                                         .slot = sender.slot});
     }
     return sender;
   }
@@ -165,17 +169,18 @@ class Sending : public LiveJobs<Servers, kUses> {
       this->cut_short = true;
       return this->lose(index);
     }
-    const Request& request = requests_[index];
-    const Sender sender{request.id, request.type, request.slot, index};
+    const Job& job = jobs_[index];
+    const Sender sender{job.id, job.type, job.slot, index};
     Offer offer{};
     const std::span<const Pick> picks = router_.redraw.undoing_if_interrupted([&] {
-      offer = router_.redraw.offer(request.id, request.type, request.size);
+      offer = router_.redraw.offer(job.id, job.type, job.size);
       return choose(hedged() ? first_attempt(offer) : offer);
     });
     pop();
     hedged() ? dispatch_hedged(sender, offer, picks) : dispatch(sender, picks);
   }
 
+  // The replicas to send. They last until the next choice.
   [[gnu::always_inline]] std::span<const Pick> choose(const Offer& offer) {
     if (may(kHedges) && hedges_blindly_) {
       pick_ = {offer.size[0], offer.server[0], 0};
@@ -208,9 +213,9 @@ class Sending : public LiveJobs<Servers, kUses> {
 
   [[gnu::always_inline]] std::uint32_t begin_try(const Sender& sender, std::uint32_t replicas) {
     const std::uint32_t first = this->open_try(sender.id, sender.type, replicas, sender.slot);
-    if (this->has_requests()) {
-      live_.job_at(first).request = sender.request;
-      live_.job_at(first).retry = requests_[sender.request].retry;
+    if (this->keeps_jobs()) {
+      live_.try_at(first).job_index = sender.job_index;
+      live_.try_at(first).retry = jobs_[sender.job_index].retry;
       timeouts_.set(this->timer(now + model_->timeout.after, first), this->is_open());
     }
     return first;
@@ -221,10 +226,10 @@ class Sending : public LiveJobs<Servers, kUses> {
   [[gnu::always_inline]] void dispatch(const Sender& sender, std::span<const Pick, kCount> picks) {
     const std::uint32_t count = picks.size();
     if (count == 0) [[unlikely]] {
-      if (this->has_requests()) return this->retry_or_lose(sender.request);
+      if (this->keeps_jobs()) return this->retry_or_lose(sender.job_index);
       return this->record_lost(sender.slot, sender.type, now);
     }
-    ledger.batch(sender.slot).replicas += count;
+    statistics.batch(sender.slot).replicas += count;
     const std::uint32_t first = begin_try(sender, count);
     for (std::uint32_t k = 0; k < count; ++k) {
       this->place(first, k, picks[k].server, picks[k].size, sender.slot);
@@ -234,7 +239,7 @@ class Sending : public LiveJobs<Servers, kUses> {
       for (std::uint32_t k = 0; k < count; ++k) this->reject(first + k);
       return this->fail(first, Reason::kGivenUp);
     }
-    if constexpr (Servers::kForeseen) foresee(first, count, limited);
+    if constexpr (Servers::kLindley) apply_lindley(first, count, limited);
     if constexpr (kCount == 2) {
       this->send(first, 2);
       this->send(first + 1, 2);
@@ -259,43 +264,44 @@ class Sending : public LiveJobs<Servers, kUses> {
     return accepted >= cancellation_.needed;
   }
 
-  // Runs the recursion for the workloads alone, and books the work that it adds. It decides no
-  // departure here.
-  [[gnu::always_inline]] void foresee(std::uint32_t first, std::uint32_t count, bool limited) {
+  // Updates the workloads by Lindley's recursion, and accumulates the work that the try adds. Its
+  // replicas still leave by their events.
+  [[gnu::always_inline]] void apply_lindley(std::uint32_t first, std::uint32_t count,
+                                            bool limited) {
     constexpr bool kPlain = !may(kCancelling);
     const double t = now;
     const Replica* replicas = &live_[first];
-    const auto run = [&](const JobPlan& job) __attribute__((always_inline)) {
-      for (std::uint32_t k = 0; k < job.count; ++k) {
+    const auto run = [&](const JobPlan& plan) __attribute__((always_inline)) {
+      for (std::uint32_t k = 0; k < plan.count; ++k) {
         this->announce(replicas[k].server);
-        job.start[k] = later(servers_[replicas[k].server].free, t);
-        job.size[k] = replicas[k].time;
-        if (limited) job.drop(k, !this->has_room(replicas[k].server), t);
+        plan.start[k] = later(servers_[replicas[k].server].free, t);
+        plan.size[k] = replicas[k].duration;
+        if (limited) plan.drop(k, !this->has_room(replicas[k].server), t);
       }
-      const double done = resolve<kPlain>(cancellation_, t, job, contest_);
+      const double done = resolve<kPlain>(cancellation_, t, plan, selection_room_);
       double busy = 0;
       double area = 0;
-      for (std::uint32_t k = 0; k < job.count; ++k) {
+      for (std::uint32_t k = 0; k < plan.count; ++k) {
         const std::uint32_t s = replicas[k].server;
         double& free = servers_[s].free;
         const double start = later(free, t);
         const double until =
-            free_after<kPlain, Base::kDetailed>(cancellation_, job, k, done, start);
+            free_after<kPlain, Base::kDetailed>(cancellation_, plan, k, done, start);
         free = Servers::kOneWorker ? until : this->workers_.occupy(s, t, until);
         const double end = Servers::kOneWorker ? until : later(free, t);
         busy += until - start;
         area += (end - start) * ((end + start) / 2 - t);
         if (this->options_->by_server) this->server_busy_[s] += until - start;
       }
-      ledger.batch(ledger.slot()).busy += busy;
-      ledger.batch(ledger.slot()).area += area;
+      statistics.batch(statistics.slot()).busy += busy;
+      statistics.batch(statistics.slot()).area += area;
     };
     if (count == 2) {
       std::array<double, 2> start, size;
       run({start.data(), size.data(), 2});
     } else {
-      if (job_room_.size() < std::size_t{2} * count) job_room_.resize(std::size_t{2} * count);
-      run({job_room_.data(), job_room_.data() + count, count});
+      if (scratch_.size() < std::size_t{2} * count) scratch_.resize(std::size_t{2} * count);
+      run({scratch_.data(), scratch_.data() + count, count});
     }
   }
 
@@ -318,28 +324,29 @@ class Sending : public LiveJobs<Servers, kUses> {
       const std::size_t cell = k * offer.stride;
       this->place(first, k, listed ? offer.server[cell] : 0, offer.size[cell], sender.slot);
     }
-    Job& job = live_.job_at(first);
+    Try& the_try = live_.try_at(first);
     const std::uint32_t attempts =
         std::min(hedging.attempts, hedging.group > 1 ? count / hedging.group : count);
     const Hedger& hedger = dispatcher_of(sender.id).hedger;
-    job.due = hedger.delay() < kInfinity ? attempts - 1 : 0;
-    if (job.due > 0 || hedger.tracks()) {
+    the_try.due = hedger.delay() < kInfinity ? attempts - 1 : 0;
+    if (the_try.due > 0 || hedger.tracks()) {
       hedges_.set(this->timer(now + hedger.delay(), first), this->is_open());
     }
     attempt(first, picks, 1);
-    if (job.present == 0) this->review(first);
+    if (the_try.present == 0) this->review(first);
   }
 
   // Where the candidates of the try's next attempt begin.
-  [[nodiscard]] std::uint32_t next_candidates(const Job& job) const {
-    return model_->hedging.group > 0 ? job.attempt * model_->hedging.group : job.sent;
+  [[nodiscard]] std::uint32_t next_candidates(const Try& the_try) const {
+    return model_->hedging.group > 0 ? the_try.attempt * model_->hedging.group : the_try.sent;
   }
 
+  // Makes the try's next attempt, which sends nothing if the rule picked nothing.
   [[gnu::always_inline]] void attempt(std::uint32_t first, std::span<const Pick> picks,
                                       std::uint32_t replicas) {
-    Job& job = live_.job_at(first);
-    std::uint32_t r = first + next_candidates(job);
-    ++job.attempt;
+    Try& the_try = live_.try_at(first);
+    std::uint32_t r = first + next_candidates(the_try);
+    ++the_try.attempt;
     if (picks.empty()) return;
     const Pick pick = picks[0];
     if (model_->hedging.group > 0) {
@@ -347,14 +354,14 @@ class Sending : public LiveJobs<Servers, kUses> {
     } else if (model_->listed()) {
       for (std::uint32_t to = r + pick.position; to > r; --to) {
         live_[to].server = live_[to - 1].server;
-        live_[to].time = live_[to - 1].time;
+        live_[to].duration = live_[to - 1].duration;
       }
     }
     Replica& replica = live_[r];
     replica.server = pick.server;
-    replica.time = pick.size;
-    ++job.sent;
-    Batch& batch = ledger.batch(replica.slot);
+    replica.duration = pick.size;
+    ++the_try.sent;
+    Batch& batch = statistics.batch(replica.slot);
     batch.replicas += 1;
     if (may(kFailures) && !this->has_room(pick.server)) return this->reject(r);
     // A replica's stay is counted from the start of its try.
@@ -362,28 +369,29 @@ class Sending : public LiveJobs<Servers, kUses> {
     this->send(r, replicas);
   }
 
+  // Chooses the replica of a hedge, among the candidates that its try has left.
   std::span<const Pick> choose_next(std::uint32_t first) {
-    const Job& job = live_.job_at(first);
-    const std::uint32_t begin = first + next_candidates(job);
+    const Try& the_try = live_.try_at(first);
+    const std::uint32_t begin = first + next_candidates(the_try);
     if (hedges_blindly_) {
-      pick_ = {live_[begin].time, live_[begin].server, 0};
+      pick_ = {live_[begin].duration, live_[begin].server, 0};
       return {&pick_, 1};
     }
     const bool listed = model_->listed();
     const std::uint32_t group = listed ? model_->hedging.group : 1;
-    const std::uint32_t end = group > 0 ? begin + group : first + job.replicas;
-    servers_at_hand_.clear();
-    job_room_.clear();
-    for (std::uint32_t r = begin; r < end; ++r) job_room_.push_back(live_[r].time);
+    const std::uint32_t end = group > 0 ? begin + group : first + the_try.replicas;
+    scratch_servers_.clear();
+    scratch_.clear();
+    for (std::uint32_t r = begin; r < end; ++r) scratch_.push_back(live_[r].duration);
     for (std::uint32_t r = listed ? begin : first; r < (listed ? end : begin); ++r) {
-      servers_at_hand_.push_back(live_[r].server);
+      scratch_servers_.push_back(live_[r].server);
     }
-    Offer offer{nullptr, job_room_.data(), 1, end - begin, job.type, 0, 0, job.id, {}};
+    Offer offer{nullptr, scratch_.data(), 1, end - begin, the_try.type, 0, 0, the_try.id, {}};
     if (listed) {
-      offer.server = servers_at_hand_.data();
+      offer.server = scratch_servers_.data();
     } else {
-      std::ranges::sort(servers_at_hand_);
-      offer.tried = servers_at_hand_;
+      std::ranges::sort(scratch_servers_);
+      offer.tried = scratch_servers_;
     }
     return router_.redraw.undoing_if_interrupted([&] {
       if (!source_.block.uniform.empty()) offer.uniform = router_.redraw.uniform();
@@ -391,42 +399,43 @@ class Sending : public LiveJobs<Servers, kUses> {
     });
   }
 
+  // The first of the hedges' timers ends, and starts a round.
   void end_hedge() {
     const Timer ended = hedges_.first();
     if (!this->is_open()(ended)) return pop_open(hedges_);
-    const Job& job = live_.job_at(ended.holder);
+    const Try& the_try = live_.try_at(ended.holder);
     const std::uint32_t due =
-        model_->hedging.stagger ? std::min<std::uint32_t>(job.due, 1) : job.due;
+        model_->hedging.stagger ? std::min<std::uint32_t>(the_try.due, 1) : the_try.due;
     const auto granted =
-        static_cast<std::uint32_t>(earlier(due, dispatcher_of(job.id).hedger.tokens()));
-    round_ = {.made_before = job.attempt,
+        static_cast<std::uint32_t>(earlier(due, dispatcher_of(the_try.id).hedger.tokens()));
+    round_ = {.made_before = the_try.attempt,
               .due = due,
               .refused = due - granted,
               .unsent = granted,
-              .replicas = job.sent + granted};
+              .replicas = the_try.sent + granted};
     send_round(ended.holder);
   }
 
   // Sends what is left of `round_`, and sets the try's next timer.
   [[gnu::noinline]] void send_round(std::uint32_t first) {
-    Job& job = live_.job_at(first);
-    Hedger& hedger = dispatcher_of(job.id).hedger;
+    Try& the_try = live_.try_at(first);
+    Hedger& hedger = dispatcher_of(the_try.id).hedger;
     for (; round_.unsent > 0; --round_.unsent) {
       attempt(first, choose_next(first), round_.replicas);
       hedger.spend();
-      --job.due;
+      --the_try.due;
     }
     const std::uint32_t made = round_.made_before;
-    job.due -= round_.refused;
-    job.attempt = made + std::max(round_.due, 1U);
+    the_try.due -= round_.refused;
+    the_try.attempt = made + std::max(round_.due, 1U);
     pop_open(hedges_);
     if (hedger.tracks() && made == 1) hedger.observe(true);
-    if (job.due > 0) {
+    if (the_try.due > 0) {
       const double start = live_[first].arrival;
       const double delay = hedger.tracks() ? (now - start) / made : hedger.delay();
-      hedges_.set(this->timer(later(start + job.attempt * delay, now), first), this->is_open());
+      hedges_.set(this->timer(later(start + the_try.attempt * delay, now), first), this->is_open());
     }
-    if (job.present == 0) this->review(first);
+    if (the_try.present == 0) this->review(first);
   }
 
   [[gnu::always_inline]] void pop_open(Timers& timers) {
@@ -434,11 +443,12 @@ class Sending : public LiveJobs<Servers, kUses> {
                [&]() __attribute__((always_inline)) { this->prefetch_tries(timers); });
   }
 
-  const bool takes_pair_, hedges_blindly_;
+  const bool takes_pair_;      // see FastPath::kSendingPairs
+  const bool hedges_blindly_;  // see FastPath::kBlindHedges
   Pick pick_{};
-  std::vector<double> job_room_;
-  std::vector<std::uint32_t> servers_at_hand_;
-  Contest contest_;
+  std::vector<double> scratch_;
+  std::vector<std::uint32_t> scratch_servers_;
+  SelectionRoom selection_room_;
 };
 
 }  // namespace replicaq

@@ -1,8 +1,8 @@
 // The event engine's servers and their calendar: replicas join, are served, and are withdrawn.
 // It knows nothing of jobs. `Servers` holds the disciplines; see fcfs_servers.hpp.
 //
-// Servers that are kForeseen have their work booked by the recursion, as it is sent. For the
-// others it is booked here, up to now, each time before a workload jumps.
+// With kLindley, a replica's work enters the statistics when it is sent, by Lindley's recursion.
+// Otherwise it is accumulated here, up to now, each time before a workload jumps.
 //
 // A paused server's own clock stands still, and all its times move on when the pause ends.
 #pragma once
@@ -28,15 +28,15 @@ class Service : public Engine {
         prefetches_far_(model.servers * sizeof(Replica) > 400000) {}
 
   [[nodiscard]] Carry carry(double time) const override {
-    if constexpr (kForeseen) {
+    if constexpr (kLindley) {
       return carry_back(time, [this](std::uint32_t s) { return servers_[s].free; });
     } else {
       Carry carry{0, 0, server_busy_};
       for (std::uint32_t s = 0; s < model_->servers; ++s) {
-        const Booking booking = paused(s) ? owed_in_pause(s, time) : servers_.owed(s, time);
-        carry.busy += booking.busy;
-        carry.area += booking.area;
-        if (options_->by_server) carry.server_busy[s] += booking.busy;
+        const Integrals integrals = paused(s) ? owed_in_pause(s, time) : servers_.owed(s, time);
+        carry.busy += integrals.busy;
+        carry.area += integrals.area;
+        if (options_->by_server) carry.server_busy[s] += integrals.busy;
       }
       return carry;
     }
@@ -57,7 +57,7 @@ class Service : public Engine {
 
  protected:
   using Replica = typename Servers::Replica;
-  static constexpr bool kForeseen = Servers::kForeseen;
+  static constexpr bool kLindley = Servers::kLindley;
   static constexpr bool may(Uses uses) { return (kUses & uses) != 0; }
 
   // For view.hpp.
@@ -102,11 +102,11 @@ class Service : public Engine {
 
   // Returns whether the server must be resumed. `replicas` and `type` are for the discipline.
   [[gnu::always_inline]] bool join(std::uint32_t r, std::uint32_t replicas, std::uint32_t type) {
-    if constexpr (!kForeseen) {
+    if constexpr (!kLindley) {
       const std::uint32_t s = live_[r].server;
       announce(s);
-      book(s);
-      servers_.add_work(s, clock(s), live_[r].time);
+      accumulate(s);
+      servers_.add_work(s, clock(s), live_[r].duration);
     }
     return servers_.join(live_, r, replicas, type);
   }
@@ -117,7 +117,7 @@ class Service : public Engine {
     const std::uint32_t s = live_[r].server;
     const double time = clock(s);
     announce(s);
-    book(s);
+    accumulate(s);
     Withdrawal withdrawal = servers_.withdraw(live_, r, time);
     withdrawal.midway = cost > 0 && withdrawal.midway;
     if (withdrawal.midway) {
@@ -126,7 +126,7 @@ class Service : public Engine {
       if (Servers::kOneWorker && !paused(s)) schedule(s);
       withdrawal.in_service = !Servers::kOneWorker;
     }
-    if constexpr (!kForeseen) {
+    if constexpr (!kLindley) {
       servers_.change_work(s, time, (withdrawal.midway ? cost : 0) - withdrawal.left);
     }
     return withdrawal;
@@ -138,9 +138,9 @@ class Service : public Engine {
   // Calls finished(replica) for each one that ends.
   [[gnu::always_inline]] void complete(std::uint32_t s, auto finished) {
     announce(s);
-    if constexpr (!Servers::kWorksAtRateOne) book(s);
+    if constexpr (!Servers::kWorksAtRateOne) accumulate(s);
     servers_.complete(live_, s, now, finished);
-    if constexpr (!kForeseen) servers_.change_work(s, now, 0);
+    if constexpr (!kLindley) servers_.change_work(s, now, 0);
   }
 
   // Calls starting(replica) just before each one's first service.
@@ -161,7 +161,7 @@ class Service : public Engine {
   std::uint32_t toggle_pause() {
     const std::uint32_t s = pauses_.pop();
     announce(s);
-    book(s);
+    accumulate(s);
     if (paused(s)) {
       servers_.shift(s, pauses_[s].since, now);
       if (servers_[s].next < kInfinity) schedule(s);
@@ -178,7 +178,8 @@ class Service : public Engine {
     prefetch(live_.replicas.data() + select(r >= kBlocked, 0U, r));
   }
 
-  // Follows the links that coming events will follow, a level deeper for each nearer one.
+  // Prefetches what the coming events will read. Each link can be followed only once the one before
+  // it has arrived, so the nearer an event is, the deeper this goes. The distances are in events.
   [[gnu::always_inline]] void prefetch_events() const {
     // A replica's neighbour in the pool, whose size is even, is its sibling when jobs have two.
     const auto sibling = [this](std::uint32_t s) {
@@ -195,7 +196,7 @@ class Service : public Engine {
       servers_.prefetch_extra(far);
     }
     const std::uint32_t near = sibling(calendar_.upcoming(4));
-    if constexpr (kUses != 0) prefetch(&live_.job(near));
+    if constexpr (kUses != 0) prefetch(&live_.try_of(near));
     const std::uint32_t across = live_[near].server;
     prefetch(&servers_[across]);
     if constexpr (!kLists) {
@@ -226,8 +227,8 @@ class Service : public Engine {
     return may(kPauses) && pauses_.active() && pauses_[s].paused();
   }
   [[nodiscard]] double clock(std::uint32_t s) const { return paused(s) ? pauses_[s].since : now; }
-  [[nodiscard]] Booking owed_in_pause(std::uint32_t s, double time) const {
-    return {0, workload_at(s) * (time - pauses_[s].booked)};
+  [[nodiscard]] Integrals owed_in_pause(std::uint32_t s, double time) const {
+    return {0, workload_at(s) * (time - pauses_[s].accumulated_to)};
   }
 
   [[gnu::always_inline]] void schedule(std::uint32_t s) {
@@ -235,18 +236,18 @@ class Service : public Engine {
     due_now_ |= servers_[s].next <= now;
   }
 
-  [[gnu::always_inline]] void book(std::uint32_t s) {
-    if constexpr (!kForeseen) {
-      Batch& batch = ledger.batch(ledger.slot());
+  [[gnu::always_inline]] void accumulate(std::uint32_t s) {
+    if constexpr (!kLindley) {
+      Batch& batch = statistics.batch(statistics.slot());
       if (paused(s)) {
         batch.area += owed_in_pause(s, now).area;
-        pauses_[s].booked = now;
+        pauses_[s].accumulated_to = now;
         return;
       }
-      const Booking booking = servers_.book(s, now);
-      batch.busy += booking.busy;
-      batch.area += booking.area;
-      if (options_->by_server) server_busy_[s] += booking.busy;
+      const Integrals integrals = servers_.accumulate(s, now);
+      batch.busy += integrals.busy;
+      batch.area += integrals.area;
+      if (options_->by_server) server_busy_[s] += integrals.busy;
     }
   }
 };

@@ -4,38 +4,39 @@ namespace replicaq {
 
 namespace {
 
-void serialize_jobs(Archive& archive, std::vector<JobRow>& jobs, const Model& model) {
-  archive.first_column("job.id", jobs, &JobRow::id);
-  archive.column("job.arrival", jobs, &JobRow::arrival);
-  archive.column("job.type", jobs, &JobRow::type);
-  archive.column("job.batch", jobs, &JobRow::slot);
-  archive.below("job.batch", Ledger::kLate);
-  archive.column("job.replicas", jobs, &JobRow::replicas);
+// The names are those of the first checkpoints, which call a try "job" and a job "request".
+void serialize_tries(Archive& archive, std::vector<TryRow>& tries, const Model& model) {
+  archive.first_column("job.id", tries, &TryRow::id);
+  archive.column("job.arrival", tries, &TryRow::arrival);
+  archive.column("job.type", tries, &TryRow::type);
+  archive.column("job.batch", tries, &TryRow::slot);
+  archive.below("job.batch", Statistics::kLate);
+  archive.column("job.replicas", tries, &TryRow::replicas);
   archive.below("job.replicas", model.most_replicas() + 1);
-  archive.column("job.started", jobs, &JobRow::started);
-  archive.column("job.finished", jobs, &JobRow::finished);
+  archive.column("job.started", tries, &TryRow::started);
+  archive.column("job.finished", tries, &TryRow::finished);
   if (!archive.has("job.outcome")) return;
-  archive.column("job.outcome", jobs, &JobRow::outcome);
-  archive.column("job.request", jobs, &JobRow::request);
-  archive.column("job.retry", jobs, &JobRow::retry);
-  archive.column("job.attempt", jobs, &JobRow::attempt);
-  archive.column("job.due", jobs, &JobRow::due);
-  archive.column("job.sent", jobs, &JobRow::sent);
+  archive.column("job.outcome", tries, &TryRow::outcome);
+  archive.column("job.request", tries, &TryRow::job_index);
+  archive.column("job.retry", tries, &TryRow::retry);
+  archive.column("job.attempt", tries, &TryRow::attempt);
+  archive.column("job.due", tries, &TryRow::due);
+  archive.column("job.sent", tries, &TryRow::sent);
 }
 
-void serialize_requests(Archive& archive, std::vector<Request>& requests, const Model& model) {
+void serialize_jobs(Archive& archive, std::vector<Job>& jobs, const Model& model) {
   if (!model.timeout.active()) return;
-  archive.first_column("request.id", requests, &Request::id);
-  archive.column("request.arrival", requests, &Request::arrival);
-  archive.column("request.first_start", requests, &Request::first_start);
-  archive.column("request.size", requests, &Request::size);
-  archive.column("request.useful", requests, &Request::useful);
-  archive.column("request.type", requests, &Request::type);
+  archive.first_column("request.id", jobs, &Job::id);
+  archive.column("request.arrival", jobs, &Job::arrival);
+  archive.column("request.first_start", jobs, &Job::first_start);
+  archive.column("request.size", jobs, &Job::size);
+  archive.column("request.useful", jobs, &Job::useful);
+  archive.column("request.type", jobs, &Job::type);
   archive.below("request.type", std::max(model.types.count(), 1U));
-  archive.column("request.retry", requests, &Request::retry);
+  archive.column("request.retry", jobs, &Job::retry);
   archive.below("request.retry", model.timeout.retries + 1);
-  archive.column("request.batch", requests, &Request::slot);
-  archive.below("request.batch", Ledger::kLate);
+  archive.column("request.batch", jobs, &Job::slot);
+  archive.below("request.batch", Statistics::kLate);
 }
 
 void serialize_replicas(Archive& archive, std::vector<ReplicaRow>& replicas, const Model& model) {
@@ -54,18 +55,21 @@ void serialize_replicas(Archive& archive, std::vector<ReplicaRow>& replicas, con
 }  // namespace
 
 void EventState::serialize(Archive& archive, const Model& model) {
-  serialize_requests(archive, requests, model);
   serialize_jobs(archive, jobs, model);
+  serialize_tries(archive, tries, model);
   std::size_t rows = 0;
-  for (const JobRow& job : jobs) {
-    rows += job.replicas;
-    Archive::require(job.replicas > 0, "job.replicas");
-    Archive::require(job.id < 0 || job.type < std::max(model.types.count(), 1U), "job.type");
-    const bool needs_request = model.timeout.active() && job.id >= 0 && job.outcome == Job::kOpen;
-    Archive::require(job.request < requests.size() || (job.request == kNone && !needs_request),
+  for (const TryRow& the_try : tries) {
+    rows += the_try.replicas;
+    Archive::require(the_try.replicas > 0, "job.replicas");
+    Archive::require(the_try.id < 0 || the_try.type < std::max(model.types.count(), 1U),
+                     "job.type");
+    const bool needs_job =
+        model.timeout.active() && the_try.id >= 0 && the_try.outcome == Try::kOpen;
+    Archive::require(the_try.job_index < jobs.size() || (the_try.job_index == kNone && !needs_job),
                      "job.request");
     const std::uint32_t group = std::max(model.hedging.group, 1U);
-    Archive::require(job.due == 0 || (job.attempt + job.due) * group <= job.replicas, "job.due");
+    Archive::require(
+        the_try.due == 0 || (the_try.attempt + the_try.due) * group <= the_try.replicas, "job.due");
   }
   replicas.resize(rows);
   serialize_replicas(archive, replicas, model);
@@ -73,7 +77,7 @@ void EventState::serialize(Archive& archive, const Model& model) {
   archive.column("server.next", servers, &ServerRow::next);
   archive.column("server.free", servers, &ServerRow::free);
   archive.column("server.begun", servers, &ServerRow::begun);
-  archive.column("server.booked", servers, &ServerRow::booked);
+  archive.column("server.booked", servers, &ServerRow::accumulated_to);
   archive.column("server.level", servers, &ServerRow::level);
   archive.column("server.joined", servers, &ServerRow::joined);
   archive.column("server.blocked", servers, &ServerRow::blocked);
@@ -89,22 +93,22 @@ void EventState::serialize(Archive& archive, const Model& model) {
     const std::string name = kNames[kind];
     if (!archive.has(name + ".time")) continue;
     archive.first_column(name + ".time", timers[kind], &TimerRow::time);
-    archive.column(name + ".job", timers[kind], &TimerRow::job);
-    archive.below(name + ".job", kind == kRetry ? requests.size() : jobs.size());
+    archive.column(name + ".job", timers[kind], &TimerRow::holder);
+    archive.below(name + ".job", kind == kRetry ? jobs.size() : tries.size());
   }
   if (!archive.has("job.outcome")) infer_progress(model);
 }
 
-// Where jobs have one try, and hedges all go at once, the rest of a job's row follows.
+// Where jobs have one try, and hedges all go at once, the rest of a try's row follows.
 void EventState::infer_progress(const Model& model) {
-  for (JobRow& job : jobs) {
-    job.outcome = job.finished >= model.cancellation.needed ? Job::kDone : Job::kOpen;
-    job.attempt = job.sent = job.replicas;
+  for (TryRow& the_try : tries) {
+    the_try.outcome = the_try.finished >= model.cancellation.needed ? Try::kDone : Try::kOpen;
+    the_try.attempt = the_try.sent = the_try.replicas;
   }
   for (const TimerRow& timer : timers[kHedge]) {
-    JobRow& job = jobs[timer.job];
-    job.attempt = job.sent = 1;
-    job.due = job.replicas - 1;
+    TryRow& the_try = tries[timer.holder];
+    the_try.attempt = the_try.sent = 1;
+    the_try.due = the_try.replicas - 1;
   }
 }
 

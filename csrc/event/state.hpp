@@ -5,16 +5,16 @@
 #include <vector>
 
 #include "event/hyperedges.hpp"
-#include "event/requests.hpp"
+#include "event/jobs.hpp"
 #include "model/model.hpp"
 #include "support/archive.hpp"
 
 namespace replicaq {
 
-// A try. Its replicas' rows follow those of the try before, and its `request` is a row.
-struct JobRow : Job {
+// A try. Its replicas' rows follow those of the try before, and its `job_index` is a row.
+struct TryRow : Try {
   double arrival = 0;
-  Ledger::Slot slot = Ledger::kEarly;
+  Statistics::Slot slot = Statistics::kEarly;
 };
 
 struct ReplicaRow {
@@ -29,12 +29,17 @@ struct ReplicaRow {
 };
 
 inline ReplicaRow row_for(const FcfsReplica& replica, std::uint64_t log_row) {
-  const double size = replica.started() ? 0 : replica.time;
-  return {replica.server, replica.state, size, replica.time - size, size, 0, 0, log_row};
+  ReplicaRow row{.server = replica.server, .state = replica.state, .log_row = log_row};
+  if (replica.started()) {
+    row.start = replica.start;
+  } else {
+    row.size = row.remaining = replica.duration;
+  }
+  return row;
 }
 
 struct ServerRow {
-  double next = kInfinity, free = 0, begun = 0, booked = 0, level = 0;
+  double next = kInfinity, free = 0, begun = 0, accumulated_to = 0, level = 0;
   std::uint32_t joined = 0;
   bool blocked = false;
 };
@@ -47,15 +52,15 @@ struct GroupRow {
 
 struct TimerRow {
   double time;
-  std::uint64_t job;  // a row; for a retry, of the requests
+  std::uint64_t holder;  // a row of `tries`, or for a retry of `jobs`
 };
 
 struct EventState {
   // The timers are cancel delays, the two kinds of patience, hedges, timeouts and retries.
   static constexpr std::size_t kHedge = 3, kRetry = 5;
 
-  std::vector<Request> requests;
-  std::vector<JobRow> jobs;
+  std::vector<Job> jobs;
+  std::vector<TryRow> tries;
   std::vector<ReplicaRow> replicas;
   std::vector<ServerRow> servers;
   std::vector<GroupRow> groups;

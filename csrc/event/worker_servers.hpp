@@ -15,10 +15,10 @@
 namespace replicaq {
 
 struct WorkerServer : FcfsServer {
-  double work = 0;    // the remaining sizes and costs, at `booked`
-  double booked = 0;  // busy time and workload are in the ledger up to here
-  double level = 0;   // under ROS, the clock of the random order
-  double begun = 0;   // under PS, the last update of the level; otherwise the time in pauses
+  double work = 0;            // the remaining sizes and costs, at `accumulated`
+  double accumulated_to = 0;  // busy time and workload are in the statistics up to here
+  double level = 0;           // under ROS, the clock of the random order
+  double begun = 0;  // under PS, the last update of the level; otherwise the time in pauses
   std::uint32_t workers = 1, running = 0, blocks = 0, joined = 0;
   Discipline discipline = Discipline::kFcfs;
   bool stalled = false;  // under PS: from when every worker is blocked until service goes on
@@ -28,20 +28,20 @@ struct WorkerServer : FcfsServer {
   [[nodiscard]] double busy() const { return std::min(running + blocks, workers); }
 };
 
-template <bool kIsForeseen>
+template <bool kUsesLindley>
 class WorkerServers {
  public:
   using Replica = RankedReplica;
   using Live = Hyperedges<Replica>;
-  static constexpr bool kForeseen = kIsForeseen;
+  static constexpr bool kLindley = kUsesLindley;
   static constexpr bool kOneWorker = false;
-  static constexpr bool kWorksAtRateOne = kForeseen;
+  static constexpr bool kWorksAtRateOne = kLindley;
 
   WorkerServers(const Model& model, const StreamKey& key)
       : all_(model.servers),
         blocks_(model.cancellation.cost > 0 ? model.servers : 0),
         one_start_at_a_time_(model.cancellation.on_start),
-        clocks_(exponential_law(), key, Purpose::kOrder) {
+        clocks_(exponential_distribution(), key, Purpose::kOrder) {
     for (std::uint32_t s = 0; s < model.servers; ++s) {
       all_[s].workers = model.workers_at(s);
       all_[s].discipline = model.order(s).discipline;
@@ -59,22 +59,22 @@ class WorkerServers {
 
   [[nodiscard]] double free_at(std::uint32_t s, double time) const {
     const WorkerServer& server = all_[s];
-    if constexpr (kForeseen) return later(server.free, time);
+    if constexpr (kLindley) return later(server.free, time);
     return time + (server.work - done_by(server, time)) / server.workers;
   }
   [[nodiscard]] bool idle(std::uint32_t s, double time) const {
-    return kForeseen ? all_[s].free <= time : all_[s].length < all_[s].unblocked();
+    return kLindley ? all_[s].free <= time : all_[s].length < all_[s].unblocked();
   }
-  [[nodiscard]] Booking owed(std::uint32_t s, double now) const {
+  [[nodiscard]] Integrals owed(std::uint32_t s, double now) const {
     const WorkerServer& server = all_[s];
     const double done = done_by(server, now);
-    return {done, (now - server.booked) * (server.work - done / 2) / server.workers};
+    return {done, (now - server.accumulated_to) * (server.work - done / 2) / server.workers};
   }
-  Booking book(std::uint32_t s, double now) {
-    const Booking booking = owed(s, now);
-    all_[s].work -= booking.busy;
-    all_[s].booked = now;
-    return booking;
+  Integrals accumulate(std::uint32_t s, double now) {
+    const Integrals integrals = owed(s, now);
+    all_[s].work -= integrals.busy;
+    all_[s].accumulated_to = now;
+    return integrals;
   }
   void add_work(std::uint32_t s, double /*now*/, double time) { all_[s].work += time; }
   void change_work(std::uint32_t s, double /*now*/, double by) {
@@ -86,7 +86,7 @@ class WorkerServers {
     Replica& replica = live[r];
     WorkerServer& server = all_[replica.server];
     replica.state = State::kWaiting;
-    replica.size = replica.remaining = replica.time;
+    replica.size = replica.remaining = replica.duration;
     replica.order = select(server.length++ == 0, 0U, server.joined);
     server.joined = replica.order + 1;
     replica.key = server.discipline == Discipline::kRos ? server.level + clocks_.next() : 0;
@@ -107,7 +107,7 @@ class WorkerServers {
     const double left = std::clamp(replica.key - level, 0.0, replica.size);
     server.serving = PairingHeaps(live).remove(server.serving, r);
     --server.running;
-    return {replica.size - left, left, true, replica.time < now && !server.stalled};
+    return {replica.size - left, left, true, replica.start < now && !server.stalled};
   }
 
   void block(std::uint32_t s, double until) {
@@ -160,7 +160,7 @@ class WorkerServers {
         server.level = select(server.head == kNone, 0.0, replica.key);
       }
       starting(r);
-      replica.time = now;
+      replica.start = now;
       replica.state = State::kServing;
       replica.key = (server.shares() ? server.level : now - server.begun) + replica.size;
       server.serving = PairingHeaps(live).insert(server.serving, r);
@@ -177,7 +177,7 @@ class WorkerServers {
     WorkerServer& server = all_[s];
     if (server.shares()) raise_level(server, since);
     server.begun = server.shares() ? now : server.begun + (now - since);
-    server.booked = now;
+    server.accumulated_to = now;
     server.next = kInfinity;
     for (std::uint32_t i = 0; i < server.blocks; ++i) blocks_[s][i] = now + (blocks_[s][i] - since);
   }
@@ -211,8 +211,8 @@ class WorkerServers {
       std::uint32_t span = 0;
       const std::vector<std::uint32_t> members = queue(live, s);
       for (const std::uint32_t r : members) span = std::max(span, server.joined - live[r].order);
-      state.servers[s] = {server.next,   server.free,  server.begun,
-                          server.booked, server.level, span};
+      state.servers[s] = {server.next,           server.free,  server.begun,
+                          server.accumulated_to, server.level, span};
       for (const std::uint32_t r : members) {
         row(r).size = row(r).remaining = live[r].size;
         row(r).key = live[r].key;
@@ -228,7 +228,7 @@ class WorkerServers {
       server.next = saved.next;
       server.free = saved.free;
       server.begun = saved.begun;
-      server.booked = saved.booked;
+      server.accumulated_to = saved.accumulated_to;
       server.level = saved.level;
       server.joined = saved.joined;
     }
@@ -264,7 +264,7 @@ class WorkerServers {
 
  private:
   [[nodiscard]] static double done_by(const WorkerServer& server, double time) {
-    return earlier(server.busy() * (time - server.booked), server.work);
+    return earlier(server.busy() * (time - server.accumulated_to), server.work);
   }
 
   static void wait(Live& live, WorkerServer& server, std::uint32_t r) {

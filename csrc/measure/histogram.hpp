@@ -12,7 +12,7 @@
 namespace replicaq {
 
 // What to multiply by before binning. It is a shade under 1 / unit, so that round multiples of the
-// unit, where laws have atoms, fall at the top of a bin however they were rounded.
+// unit, where distributions have atoms, fall at the top of a bin however they were rounded.
 inline double bin_scale(double unit) { return (1 - 0x1p-20) / unit; }
 
 inline std::uint64_t bin_of(double value, double scale) {

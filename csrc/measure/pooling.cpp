@@ -10,7 +10,7 @@ namespace replicaq {
 
 namespace {
 
-constexpr std::uint32_t kQueueLaw = 3;
+constexpr std::uint32_t kQueueLengths = 3;
 constexpr std::uint64_t kZeroBin = kLanes - 1;
 
 // Sums by bin, and is emptied at the cost of the bins that were used.
@@ -32,9 +32,9 @@ class BinSums {
     }
   }
 
-  void drain_into(std::vector<BinRow>& rows, double tick, double law) {
+  void drain_into(std::vector<BinRow>& rows, double tick, double distribution) {
     drain([&](std::uint64_t bin, double weight) {
-      rows.push_back({tick, law, static_cast<double>(bin), weight});
+      rows.push_back({tick, distribution, static_cast<double>(bin), weight});
     });
   }
 
@@ -43,13 +43,17 @@ class BinSums {
   std::array<std::uint64_t, kBins / 64> used_{};
 };
 
-// Calls visit(key, sums) for each key_of(row), rising. Rows come in runs of one tick and law.
+// Calls visit(key, sums) for each key_of(row), rising. Rows come in runs of one tick and
+// distribution.
 void sum_by(std::span<const BinRow> rows, auto key_of, auto visit) {
   std::map<std::pair<double, double>, std::vector<std::span<const BinRow>>> runs;
   for (std::size_t first = 0, end = 0; first < rows.size(); first = end) {
     const BinRow& row = rows[first];
-    if (!(row.tick >= 0 && row.law >= 0)) throw std::invalid_argument("a histogram is damaged");
-    while (end < rows.size() && rows[end].tick == row.tick && rows[end].law == row.law) ++end;
+    if (!(row.tick >= 0 && row.distribution >= 0))
+      throw std::invalid_argument("a histogram is damaged");
+    while (end < rows.size() && rows[end].tick == row.tick &&
+           rows[end].distribution == row.distribution)
+      ++end;
     runs[key_of(row)].push_back(rows.subspan(first, end - first));
   }
   BinSums sums;
@@ -63,7 +67,8 @@ void sum_by(std::span<const BinRow> rows, auto key_of, auto visit) {
   }
 }
 
-void add_bin(PooledLaws& pooled, bool whole, std::uint64_t bin, double weight, double unit) {
+void add_bin(PooledDistributions& pooled, bool whole, std::uint64_t bin, double weight,
+             double unit) {
   const auto edge = [](std::uint64_t index) {
     return std::bit_cast<double>((index + kFirstBinBits) << kBinShift);
   };
@@ -82,10 +87,10 @@ std::vector<BinRow> bin_rows(const std::vector<Epoch>& epochs) {
   std::vector<BinRow> rows;
   BinSums sums;
   for (const Epoch& epoch : epochs) {
-    double law = 0;
+    double distribution = 0;
     const auto add = [&](const auto& histogram) {
       histogram.for_each([&](std::uint64_t bin, double weight) { sums.add(bin, weight); });
-      sums.drain_into(rows, epoch.tick, law++);
+      sums.drain_into(rows, epoch.tick, distribution++);
     };
     add(epoch.response);
     add(epoch.waiting);
@@ -99,29 +104,31 @@ std::vector<BinRow> bin_rows(const std::vector<Epoch>& epochs) {
 std::vector<BinRow> merge_rows(std::span<const BinRow> rows) {
   std::vector<BinRow> merged;
   sum_by(
-      rows, [](const BinRow& row) { return std::pair(row.tick, row.law); },
+      rows, [](const BinRow& row) { return std::pair(row.tick, row.distribution); },
       [&](auto key, BinSums& sums) { sums.drain_into(merged, key.first, key.second); });
   return merged;
 }
 
-PooledLaws pool_laws(std::span<const BinRow> rows, double tick, std::uint32_t laws, double unit) {
-  PooledLaws pooled;
-  const auto start_up_to = [&](double law) {
-    while (static_cast<double>(pooled.starts.size()) <= earlier(law, laws)) {
+PooledDistributions pool_distributions(std::span<const BinRow> rows, double tick,
+                                       std::uint32_t distributions, double unit) {
+  PooledDistributions pooled;
+  const auto start_up_to = [&](double distribution) {
+    while (static_cast<double>(pooled.starts.size()) <= earlier(distribution, distributions)) {
       pooled.starts.push_back(std::ssize(pooled.weight));
     }
   };
   sum_by(
-      rows, [=](const BinRow& row) { return std::pair(row.law, row.tick < tick ? 0.0 : 1.0); },
+      rows,
+      [=](const BinRow& row) { return std::pair(row.distribution, row.tick < tick ? 0.0 : 1.0); },
       [&](auto key, BinSums& sums) {
-        const double law = key.first;
+        const double distribution = key.first;
         const bool measured = key.second > 0;
-        start_up_to(law);
+        start_up_to(distribution);
         sums.drain([&](std::uint64_t bin, double weight) {
-          if (measured) add_bin(pooled, law == kQueueLaw, bin, weight, unit);
+          if (measured) add_bin(pooled, distribution == kQueueLengths, bin, weight, unit);
         });
       });
-  start_up_to(laws);
+  start_up_to(distributions);
   return pooled;
 }
 

@@ -1,5 +1,5 @@
 // What a run keeps on request: every job, every replica, and snapshots. Python reads the structs
-// as numpy records; see _simulation/tally.py.
+// as numpy records.
 #pragma once
 
 #include <cstdint>

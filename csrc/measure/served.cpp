@@ -6,12 +6,12 @@
 
 namespace replicaq {
 
-void ServedJobs::enter(Ledger& ledger) {
+void ServedJobs::enter(Statistics& statistics) {
   const std::size_t count = std::exchange(count_, 0);
   std::array<std::uint64_t, kRoom> response_bins, waiting_bins;
   kernels().bins(responses_.data(), static_cast<int>(count), bin_scale_, response_bins.data());
   kernels().bins(waits_.data(), static_cast<int>(count), bin_scale_, waiting_bins.data());
-  std::uint8_t oldest = Ledger::kEarly;
+  std::uint8_t oldest = Statistics::kEarly;
   std::uint8_t newest = 0;
   for (std::size_t i = 0; i < count; ++i) {
     oldest = std::min(oldest, slots_[i]);
@@ -20,7 +20,7 @@ void ServedJobs::enter(Ledger& ledger) {
   for (std::size_t i = 0; i < count; ++i) {
     const double response = responses_[i];
     const double waiting = waits_[i];
-    Batch& batch = ledger.batch(static_cast<Ledger::Slot>(slots_[i]));
+    Batch& batch = statistics.batch(static_cast<Statistics::Slot>(slots_[i]));
     batch.served += 1;
     batch.response += response;
     batch.response_squared += response * response;
@@ -30,12 +30,13 @@ void ServedJobs::enter(Ledger& ledger) {
   if (count == 0) return;
 
   // Most are of the newest epoch, whose tables and extremes are then at hand.
-  Epoch& epoch = ledger.epoch(static_cast<Ledger::Slot>(newest));
+  Epoch& epoch = statistics.epoch(static_cast<Statistics::Slot>(newest));
   std::uint8_t first = newest;
-  while (first > oldest && &ledger.epoch(static_cast<Ledger::Slot>(first - 1)) == &epoch) --first;
+  while (first > oldest && &statistics.epoch(static_cast<Statistics::Slot>(first - 1)) == &epoch)
+    --first;
   std::uint64_t* const response_table = epoch.response.table();
   std::uint64_t* const waiting_table = epoch.waiting.table();
-  if (!response_table || !waiting_table) first = Ledger::kEarly;
+  if (!response_table || !waiting_table) first = Statistics::kEarly;
   double fastest = kNever;
   double slowest = 0;
   for (std::size_t i = 0; i < count; ++i) {
@@ -45,7 +46,7 @@ void ServedJobs::enter(Ledger& ledger) {
       fastest = earlier(fastest, responses_[i]);
       slowest = later(slowest, responses_[i]);
     } else {
-      Epoch& other = ledger.epoch(static_cast<Ledger::Slot>(slots_[i]));
+      Epoch& other = statistics.epoch(static_cast<Statistics::Slot>(slots_[i]));
       other.response.add(response_bins[i]);
       other.waiting.add(waiting_bins[i]);
       other.fastest = earlier(other.fastest, responses_[i]);
@@ -54,7 +55,7 @@ void ServedJobs::enter(Ledger& ledger) {
   }
   epoch.fastest = earlier(epoch.fastest, fastest);
   epoch.slowest = later(epoch.slowest, slowest);
-  ledger.add_tails(std::span(slots_).first(count), response_bins.data(), waiting_bins.data());
+  statistics.add_tails(std::span(slots_).first(count), response_bins.data(), waiting_bins.data());
 }
 
 }  // namespace replicaq

@@ -1,4 +1,4 @@
-// Jobs that are done, waiting to be entered in the ledger. A tight loop enters them far quicker
+// Jobs that are done, waiting to be entered in the statistics. A tight loop enters them far quicker
 // than the event engine could between its events. They keep their order, so sums round alike
 // whenever that happens.
 #pragma once
@@ -6,7 +6,7 @@
 #include <array>
 #include <cstdint>
 
-#include "measure/ledger.hpp"
+#include "measure/statistics.hpp"
 
 namespace replicaq {
 
@@ -14,30 +14,30 @@ class ServedJobs {
  public:
   explicit ServedJobs(double bin_scale) : bin_scale_(bin_scale) {}
 
-  [[gnu::always_inline]] void add(Ledger& ledger, Ledger::Slot slot, double response,
+  [[gnu::always_inline]] void add(Statistics& statistics, Statistics::Slot slot, double response,
                                   double waiting) {
     slots_[count_] = slot;
     responses_[count_] = response;
     waits_[count_] = waiting;
     if (++count_ == kRoom) [[unlikely]] {
-      enter(ledger);
+      enter(statistics);
     }
   }
 
   // Returns work(), and enters what it added, even if a user's rule throws.
-  auto enter_after(Ledger& ledger, auto work) {
+  auto enter_after(Statistics& statistics, auto work) {
     try {
       const auto result = work();
-      enter(ledger);
+      enter(statistics);
       return result;
     } catch (...) {
-      enter(ledger);
+      enter(statistics);
       throw;
     }
   }
 
  private:
-  void enter(Ledger& ledger);
+  void enter(Statistics& statistics);
 
   static constexpr std::size_t kRoom = 128;
 

@@ -82,8 +82,8 @@ Features features_in(const Pauses& pauses) {
 Features features_of(const Model& model) {
   // Rules are not features: a fast path names those that it runs, or is compiled for each.
   const auto& [servers, candidates, rule, user_rule, cancellation, hedging, timeout, refresh,
-               arrivals, gaps, slot, trace, service, replicas, slowdown, speeds, types, orders,
-               order_of, workers, capacity, pauses, initial, rate, service_time] = model;
+               arrivals, interarrival, slot, trace, service, replicas, slowdown, speeds, types,
+               orders, order_of, workers, capacity, pauses, initial, rate, service_time] = model;
   const Features of_jobs = features_in(arrivals) | features_in(trace) | features_in(replicas) |
                            features_in(types, candidates) |
                            feature_if(!speeds.empty(), Feature::kSpeeds) |

@@ -10,7 +10,7 @@
 #include "model/rules.hpp"
 #include "model/user_rule.hpp"
 #include "random/alias.hpp"
-#include "random/law.hpp"
+#include "random/distribution.hpp"
 #include "support/scalar.hpp"
 
 namespace replicaq {
@@ -50,14 +50,14 @@ struct Hedging {
 struct Timeout {
   double after = kInfinity;
   std::uint32_t retries = 0;
-  Law backoff;
+  Distribution backoff;
   bool cancel = true;
 
   [[nodiscard]] bool active() const { return after < kInfinity || retries > 0; }
 };
 
 struct Pauses {
-  Law every, length;
+  Distribution every, length;
   double cycle = 0;  // the sum of their means
   // A server's first switch is rounded up to a multiple of `grid`, and then, unless `binary_grid`
   // is 0, to the nearest multiple of that. replicaq._simulation.pause_grid gives the reasons.
@@ -98,7 +98,7 @@ struct JobTypes {
   Alias choice;
   std::vector<std::uint32_t> first;
   std::vector<std::uint32_t> servers;
-  std::vector<double> speeds;  // beside `servers`, or empty
+  std::vector<double> speeds;  // in the order of `servers`, or empty
   // The same with each type's servers rising, once sort() is called.
   std::vector<std::uint32_t> sorted;
   std::vector<double> sorted_speeds;
@@ -136,12 +136,12 @@ struct Model {
   double refresh = 0;  // 0 for a current view
 
   ArrivalProcess arrivals = ArrivalProcess::kRenewal;
-  Law gaps;
+  Distribution interarrival;
   double slot = 1;  // the length of one
   Trace trace;
-  Law service;
+  Distribution service;
   Replicas replicas = Replicas::kIid;
-  Law slowdown;
+  Distribution slowdown;
   std::vector<double> speeds;  // empty if all are 1
   JobTypes types;
   std::vector<ServiceOrder> orders;
@@ -171,8 +171,8 @@ struct Model {
   [[nodiscard]] bool reads_queues() const;
   // Whether ranking.hpp chooses the servers, in place of the router.
   [[nodiscard]] bool has_ranking() const;
-  // Whether a try's fate is known when it is sent, so that the recursion holds.
-  [[nodiscard]] bool foreseeable() const { return supports(FastPath::kLindley, *this); }
+  // Whether a try's fate is known when it is sent, so that Lindley's recursion holds.
+  [[nodiscard]] bool obeys_lindley() const { return supports(FastPath::kLindley, *this); }
 
   [[nodiscard]] double busy_servers() const { return earlier(rate * service_time, servers); }
   [[nodiscard]] double mean_workers() const;

@@ -6,7 +6,7 @@ namespace replicaq {
 
 Redraw::Redraw(const Model& model, const StreamKey& key)
     : model_(&model),
-      uniforms_(uniform_law(), key, Purpose::kRedraws, 0),
+      uniforms_(uniform_distribution(), key, Purpose::kRedraws, 0),
       sizes_(model.service, key, Purpose::kRedraws, 1),
       slowdowns_(model.slowdown, key, Purpose::kRedraws, 2),
       backoffs_(model.timeout.backoff, key, Purpose::kRedraws, 3) {}

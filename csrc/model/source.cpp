@@ -22,7 +22,7 @@ Source::Source(const Model& model, const StreamKey& key)
     : model_(&model),
       arrivals_(model.arrivals),
       capacity_(model.sizes_for_each_job() > kWide ? kLanes : kBlock),
-      gap_stream_(make_stream(key, Purpose::kGaps)),
+      interarrival_stream_(make_stream(key, Purpose::kInterarrival)),
       type_stream_(make_stream(key, Purpose::kTypes)),
       tie_stream_(make_stream(key, Purpose::kTies)),
       scratch_(kBlockRoom) {
@@ -70,9 +70,9 @@ Moments Source::draw(Block& into, const Lookups& servers) {
   return sizes;
 }
 
-void Source::set_gaps(Law gaps, ArrivalProcess arrivals) {
+void Source::set_interarrival(Distribution interarrival, ArrivalProcess arrivals) {
   if (model_->replays()) return;
-  other_gaps_ = std::make_shared<const Law>(std::move(gaps));
+  other_interarrival_ = std::make_shared<const Distribution>(std::move(interarrival));
   arrivals_ = arrivals;
 }
 
@@ -86,7 +86,7 @@ void Source::serialize(Archive& archive, int& cursor) {
   archive.value("source.last_arrival", last_arrival_);
   archive.value("source.replayed", replayed_);
   archive.below("source.replayed", model_->trace.times.size() + 1);
-  serialize_stream(archive, "gaps", gap_stream_);
+  serialize_stream(archive, "gaps", interarrival_stream_);
   serialize_stream(archive, "types", type_stream_);
   serialize_stream(archive, "ties", tie_stream_);
   for (std::size_t i = 0; i < size_streams_.size(); ++i) {
@@ -137,16 +137,17 @@ Stream& Source::at(std::vector<Stream>& streams, int position) {
 }
 
 void Source::fill_arrivals(Block& into) {
-  const Law& gaps = other_gaps_ ? *other_gaps_ : model_->gaps;
+  const Distribution& interarrival =
+      other_interarrival_ ? *other_interarrival_ : model_->interarrival;
   double* times = into.arrival.data();
   switch (arrivals_) {
     case ArrivalProcess::kTrace:
       return replay_arrivals(into);
     case ArrivalProcess::kRenewal:
-      gaps.fill(gap_stream_, times, capacity_);
+      interarrival.fill(interarrival_stream_, times, capacity_);
       break;
     case ArrivalProcess::kSlotted:
-      gaps.fill(gap_stream_, times, capacity_);
+      interarrival.fill(interarrival_stream_, times, capacity_);
       for (int j = 0; j < capacity_; ++j) times[j] = (std::floor(times[j]) + 1) * model_->slot;
       break;
   }

@@ -56,7 +56,7 @@ class Source {
   // nor `drawn`, so another thread may be using those.
   Moments draw(Block& into, const Lookups& servers);
   // Draws later arrivals by another process. A trace keeps its own.
-  void set_gaps(Law gaps, ArrivalProcess arrivals);
+  void set_interarrival(Distribution interarrival, ArrivalProcess arrivals);
   // How many jobs from `begin` on arrive by `time`.
   [[nodiscard]] int arrivals_by(int begin, double time) const;
   // The block's jobs before `cursor` have arrived.
@@ -80,12 +80,12 @@ class Source {
   static Stream& at(std::vector<Stream>& streams, int position);
 
   const Model* model_;
-  std::shared_ptr<const Law> other_gaps_;  // in place of the model's
+  std::shared_ptr<const Distribution> other_interarrival_;  // in place of the model's
   ArrivalProcess arrivals_;
   int capacity_;
   double last_arrival_ = 0;
   std::uint64_t replayed_ = 0;
-  Stream gap_stream_, type_stream_, tie_stream_;
+  Stream interarrival_stream_, type_stream_, tie_stream_;
   // One stream for each of the first positions, so that a larger d leaves their draws unchanged.
   std::vector<Stream> candidate_streams_, size_streams_, slowdown_streams_;
   std::vector<std::uint32_t> deck_;  // a permutation that is reshuffled in part for each job

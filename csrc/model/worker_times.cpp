@@ -21,7 +21,7 @@ void sift(std::span<double> heap, std::size_t hole, double time) {
 }  // namespace
 
 WorkerTimes::WorkerTimes(const Model& model) : model_(&model) {
-  if (model.workers.empty() || !model.foreseeable()) return;
+  if (model.workers.empty() || !model.obeys_lindley()) return;
   const auto room = [](std::size_t workers) { return workers <= kLine ? kLine : workers + 3; };
   std::size_t total = 0;
   if (model.workers.size() == 1) {

@@ -61,14 +61,14 @@ class Run::Script {
     const Goal goal{.time = std::nextafter(settings_.horizon, 0.0), .until_empty = true};
     for (int slice = 0; slice < kSlices; ++slice) {
       const Status status = engine_.advance(goal);
-      if (status == Status::kCrowded) return Progress::kCrowded;
+      if (status == Status::kReplicaLimit) return Progress::kReplicaLimit;
       if (status != Status::kPaused) return Progress::kOver;
     }
     return Progress::kPaused;
   }
 
   [[nodiscard]] const Engine& engine() const { return engine_; }
-  double gap(bool used) { return draw(settings_.gap, Draw::kGap, used); }
+  double interarrival(bool used) { return draw(settings_.interarrival, Draw::kInterarrival, used); }
 
   double size(std::uint32_t server) {
     const double size = draw(settings_.size, Draw::kSize, true);
@@ -175,8 +175,8 @@ class Run::Script {
 
   [[gnu::noinline]] void report(Happening what, std::int64_t job, const FcfsReplica& replica) {
     const std::uint32_t s = replica.server;
-    const ReplicaEvent event{static_cast<int>(what), job,          s,
-                             replica.arrival,        replica.time, sizes_[s]};
+    const ReplicaEvent event{static_cast<int>(what), job,           s,
+                             replica.arrival,        replica.start, sizes_[s]};
     if (what == Happening::kFinishing) {
       informed_host().report(event);
     } else if (settings_.printed) {

@@ -12,8 +12,8 @@
 
 namespace replicaq::parallelqueue {
 
-enum class Draw : std::uint8_t { kGap, kSize };
-enum class Progress : std::uint8_t { kPaused, kOver, kCrowded };
+enum class Draw : std::uint8_t { kInterarrival, kSize };
+enum class Progress : std::uint8_t { kPaused, kOver, kReplicaLimit };
 
 struct Settings {
   std::uint32_t servers = 1, candidates = 1;
@@ -21,9 +21,9 @@ struct Settings {
   double threshold = 0;    // on queue length
   double horizon = 0;      // nothing happens at or after it
   std::uint64_t jobs = 0;
-  std::uint64_t most_live = 0;        // replicas in the system
-  std::optional<Variate> gap, size;   // without one, the host draws
-  double rate = 1, service_time = 1;  // rough, for the calendar
+  std::uint64_t most_live = 0;                // replicas in the system
+  std::optional<Variate> interarrival, size;  // without one, the host draws
+  double rate = 1, service_time = 1;          // rough, for the calendar
   bool logs_queues = false, logs_routings = false, logs_completions = false;
   bool watched = false;  // tell the host of arrivals and completions,
   bool printed = false;  // or of everything

@@ -7,7 +7,7 @@
 // stream. A freed server is offered to its queue in one turn, and starts its work in a later one.
 //
 // A Script has:
-//   gap(used)                       the time to the next arrival; the last job draws one too
+//   interarrival(used)              the time to the next arrival; the last job draws one too
 //   size(server)                    a service time
 //   route()                         the servers that get a replica of the new job
 //   tell(happening, r, replica)     in the order of events, before a replica starts or leaves
@@ -54,8 +54,8 @@ class ScriptedServers : public FcfsServers<true> {
 
   // Sets the next arrival, and returns the servers of this one.
   std::span<const std::uint32_t> route(double now) {
-    const double gap = script_->gap(--jobs_left_ > 0);
-    next_arrival_ = jobs_left_ > 0 ? now + gap : kInfinity;
+    const double interarrival = script_->interarrival(--jobs_left_ > 0);
+    next_arrival_ = jobs_left_ > 0 ? now + interarrival : kInfinity;
     arrival_ticket_ = ++tickets_;
     return script_->route();
   }
@@ -95,7 +95,7 @@ class ScriptedServers : public FcfsServers<true> {
     FcfsServers::resume(live, s, now, [&](std::uint32_t r) {
       starting(r);
       script_->tell(Happening::kStarting, r, live[r]);
-      live[r].time = script_->size(s);
+      live[r].duration = script_->size(s);
     });
     const bool lasts = (*this)[s].next > now;
     holder_[s] = lasts ? ++tickets_ : queue_turn(s, Turn::Step::kEnd);
@@ -171,7 +171,7 @@ class Turns : public LiveJobs<ScriptedServers<Script>, 0> {
     now = servers_.next_arrival();
     const std::span<const std::uint32_t> chosen = servers_.route(now);
     const std::uint32_t count = chosen.size();
-    const Ledger::Slot slot = this->ledger.slot();
+    const Statistics::Slot slot = this->statistics.slot();
     const auto id = static_cast<std::int64_t>(this->arrivals++);
     const std::uint32_t first = this->open_try(id, 0, count, slot);
     for (std::uint32_t k = 0; k < count; ++k) {

@@ -18,7 +18,7 @@ struct StreamKey {
 };
 
 enum class Purpose : std::uint8_t {
-  kGaps,
+  kInterarrival,
   kCandidates,
   kSizes,
   kSlowdowns,

@@ -2,19 +2,19 @@
 
 namespace replicaq {
 
-const Law& uniform_law() {
-  static const Law law("uniform", {}, {}, {}, 1, 0);
-  return law;
+const Distribution& uniform_distribution() {
+  static const Distribution distribution("uniform", {}, {}, {}, 1, 0);
+  return distribution;
 }
 
-const Law& exponential_law() {
-  static const Law law("exponential", {}, {}, {}, 1, 0);
-  return law;
+const Distribution& exponential_distribution() {
+  static const Distribution distribution("exponential", {}, {}, {}, 1, 0);
+  return distribution;
 }
 
 void Variates::refill() {
   drawn_.resize(kBlockRoom);
-  law_->fill(stream_, drawn_.data(), kBlock);
+  distribution_->fill(stream_, drawn_.data(), kBlock);
   left_ = kBlock;
 }
 

@@ -4,20 +4,21 @@
 #include <string>
 #include <vector>
 
-#include "random/law.hpp"
+#include "random/distribution.hpp"
 #include "random/stream.hpp"
 
 namespace replicaq {
 
 // Uniform in (0, 1), and exponential of mean 1.
-const Law& uniform_law();
-const Law& exponential_law();
+const Distribution& uniform_distribution();
+const Distribution& exponential_distribution();
 
 class Variates {
  public:
-  // `law` must outlive this.
-  Variates(const Law& law, const StreamKey& key, Purpose purpose, std::uint64_t position = 0)
-      : law_(&law), stream_(make_stream(key, purpose, position)) {}
+  // `distribution` must outlive this.
+  Variates(const Distribution& distribution, const StreamKey& key, Purpose purpose,
+           std::uint64_t position = 0)
+      : distribution_(&distribution), stream_(make_stream(key, purpose, position)) {}
 
   [[gnu::always_inline]] double next() {
     if (left_ == 0) [[unlikely]] {
@@ -32,7 +33,7 @@ class Variates {
  private:
   void refill();
 
-  const Law* law_;
+  const Distribution* distribution_;
   std::vector<double> drawn_;
   std::size_t left_ = 0;
   Stream stream_;

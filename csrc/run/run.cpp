@@ -28,8 +28,8 @@ class Deadline {
 };
 
 template <class Value>
-void tally(const std::vector<Value>& values, double unit, double weight,
-           Histogram<double>& histogram) {
+void add_to_histogram(const std::vector<Value>& values, double unit, double weight,
+                      Histogram<double>& histogram) {
   std::array<double, kBlock> part;
   std::array<std::uint64_t, kBlock> bins;
   for (std::size_t first = 0; first < values.size(); first += kBlock) {
@@ -64,7 +64,7 @@ Run::Run(const Run& other)
       turn_(other.turn_),
       sampling_(other.sampling_),
       queues_sampled_(other.queues_sampled_),
-      crowded_(other.crowded_),
+      replica_limit_reached_(other.replica_limit_reached_),
       horizon_(other.horizon_),
       counted_(other.counted_),
       queue_length_(other.queue_length_),
@@ -75,9 +75,9 @@ Run::Run(const Run& other)
 
 Run::~Run() = default;
 
-void Run::set_gaps(Law gaps, ArrivalProcess process) {
-  if (pipeline_) throw std::logic_error("a pipelined run has drawn its gaps ahead");
-  engine_->set_gaps(std::move(gaps), process);
+void Run::set_interarrival(Distribution interarrival, ArrivalProcess process) {
+  if (pipeline_) throw std::logic_error("a pipelined run has drawn its arrivals ahead");
+  engine_->set_interarrival(std::move(interarrival), process);
 }
 
 Status Run::advance(double time, std::uint64_t jobs, double seconds) {
@@ -104,7 +104,7 @@ void Run::expect_jobs(double time, std::uint64_t jobs) {
 void Run::flush() {
   if (pipeline_) pipeline_->catch_up();
   engine_->flush();
-  engine_->book_drawn();
+  engine_->accumulate_drawn();
 }
 
 // Goes on for as long as the chooser keeps its mind.
@@ -144,22 +144,22 @@ Status Run::take_turns(double time, std::uint64_t jobs, double seconds) {
 
 Status Run::step(double time, std::uint64_t jobs) {
   Engine& engine = *engine_;
-  Ledger& ledger = engine.ledger;
+  Statistics& statistics = engine.statistics;
   // A job that arrives on a boundary belongs to the later batch.
-  const double boundary = ledger.boundary();
+  const double boundary = statistics.boundary();
   const double batch_end = engine.closed ? kInfinity : std::nextafter(boundary, -kInfinity);
   const double snapshot = next_snapshot();
   const double stop = std::min({time, batch_end, sampling_.time, snapshot});
   const Status status = engine.advance({stop, jobs, time == kInfinity, sampling_.time, time});
-  if (status == Status::kCrowded) crowded_ = true;
+  if (status == Status::kReplicaLimit) replica_limit_reached_ = true;
   if (status != Status::kReached) return status;
 
   if (stop == sampling_.time) take_sample();
   if (stop == snapshot) engine.snapshot();
   if (stop == batch_end && boundary <= time) {
     flush();
-    Carry carry = ledger.boundary_starts_epoch() ? engine.carry(boundary) : Carry{};
-    if (ledger.open_batch(std::move(carry))) engine.renumber_batches();
+    Carry carry = statistics.boundary_starts_epoch() ? engine.carry(boundary) : Carry{};
+    if (statistics.open_batch(std::move(carry))) engine.renumber_batches();
   } else if (stop == time && next_snapshot() > time && sampling_.time > time) {
     return Status::kReached;
   }
@@ -172,16 +172,16 @@ bool Run::finish(double extra, double seconds) {
     horizon_ = engine.now;
     counted_ = engine.arrivals;
     flush();
-    engine.ledger.close(horizon_, engine.carry(horizon_));
+    engine.statistics.close(horizon_, engine.carry(horizon_));
     engine.closed = true;
     sampling_.time = kInfinity;
   }
   const Deadline deadline(seconds);
-  if (!crowded_ && !setup_->options.stepped && next_snapshot() < kInfinity &&
+  if (!replica_limit_reached_ && !setup_->options.stepped && next_snapshot() < kInfinity &&
       advance(setup_->options.snapshot_times.back(), Goal().jobs, seconds) == Status::kPaused) {
     return false;
   }
-  while (engine.follow(crowded_ ? -1 : horizon_ + extra) != Status::kDrained) {
+  while (engine.drain(replica_limit_reached_ ? -1 : horizon_ + extra) != Status::kDrained) {
     if (deadline.passed()) return false;
   }
   return true;
@@ -195,7 +195,7 @@ void Run::serialize(Archive& archive) {
   archive.value("sampling.time", sampling_.time);
   archive.value("sampling.phase", sampling_.phase);
   archive.value("sampling.queues", queues_sampled_);
-  archive.value("crowded", crowded_);
+  archive.value("crowded", replica_limit_reached_);
 }
 
 double Run::next_snapshot() const {
@@ -204,8 +204,8 @@ double Run::next_snapshot() const {
   return taken < times.size() ? times[taken] : kInfinity;
 }
 
-// Samples thin out as the run grows, to about 128 sqrt(jobs) readings in all, so that the laws
-// keep improving while their share of the time falls.
+// Samples thin out as the run grows, to about 128 sqrt(jobs) readings in all, so that the
+// distributions keep improving while their share of the time falls.
 void Run::schedule_sample() {
   const Options& options = setup_->options;
   const double rate = setup_->model.rate;
@@ -230,10 +230,10 @@ void Run::take_sample() {
   schedule_sample();
   if (pipeline_) pipeline_->catch_up();
   queues_sampled_ &= engine_->sample(sampling_.time, queue_length_, workload_);
-  Ledger& ledger = engine_->ledger;
-  Epoch& epoch = ledger.epoch(ledger.slot());
-  tally(workload_, setup_->model.service_time, weight, epoch.workload);
-  tally(queue_length_, 1, weight, epoch.queue_length);
+  Statistics& statistics = engine_->statistics;
+  Epoch& epoch = statistics.epoch(statistics.slot());
+  add_to_histogram(workload_, setup_->model.service_time, weight, epoch.workload);
+  add_to_histogram(queue_length_, 1, weight, epoch.queue_length);
 }
 
 }  // namespace replicaq

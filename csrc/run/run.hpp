@@ -25,18 +25,18 @@ class Run {
   ~Run();
 
   // Lets advance() use up to so many threads, which changes no result. They join after half a turn,
-  // and from then on the run is pipelined, and can neither be saved nor have its gaps set.
+  // and from then on the run is pipelined, and can neither be saved nor have its arrivals changed.
   void use_threads(int threads, std::uint64_t turn_jobs) {
     threads_ = threads;
     turn_jobs_ = static_cast<double>(std::max<std::uint64_t>(turn_jobs, 1));
   }
   [[nodiscard]] bool pipelined() const { return pipeline_ != nullptr; }
-  void set_gaps(Law gaps, ArrivalProcess process);
+  void set_interarrival(Distribution interarrival, ArrivalProcess process);
 
   // Runs to a time, a count of arrivals or the end of a trace (if `time` is infinite), for about
   // `seconds` at most. Call it again while it returns kPaused.
   Status advance(double time, std::uint64_t jobs, double seconds);
-  // Makes now the horizon, takes the remaining snapshots and follows the measured jobs out, with
+  // Makes now the horizon, takes the remaining snapshots and drains the measured jobs, with
   // arrivals for `extra` more time at most. Call it again while it returns false.
   bool finish(double extra, double seconds);
 
@@ -45,7 +45,7 @@ class Run {
   [[nodiscard]] std::uint64_t arrivals() const {
     return engine_->closed ? counted_ : engine_->arrivals;
   }
-  [[nodiscard]] bool crowded() const { return crowded_; }
+  [[nodiscard]] bool replica_limit_reached() const { return replica_limit_reached_; }
   [[nodiscard]] bool queues_sampled() const { return queues_sampled_; }
   [[nodiscard]] const Setup& setup() const { return *setup_; }
   // Only an unfinished run can be saved, and only a new one restored.
@@ -82,7 +82,7 @@ class Run {
   Turn turn_;
   Sampling sampling_;
   bool queues_sampled_ = true;
-  bool crowded_ = false;
+  bool replica_limit_reached_ = false;
   double horizon_ = 0;
   std::uint64_t counted_ = 0;
   std::vector<std::int64_t> queue_length_;

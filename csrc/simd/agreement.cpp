@@ -54,20 +54,20 @@ struct Memory {
 
   void race(const Kernels& k, int width, const Race& rule) {
     free = {};
-    k.recur_races(jobs(width), rule, free.data(), begin, end, true);
+    k.lindley_races(jobs(width), rule, free.data(), begin, end, true);
   }
 };
 
-// The portable kernels have no recur_pairs, and a step of recur_races does the same.
-void recur_pairs(const Kernels& k, Memory& m) {
+// The portable kernels have no lindley_pairs, and a step of lindley_races does the same.
+void lindley_pairs(const Kernels& k, Memory& m) {
   m.free = {};
   m.done = {};
   m.start = {};
   const Pairs pairs{m.arrival.data(), m.server.data(), m.size.data(),
                     m.free.data(),    m.start.data(),  m.done.data()};
   for (int j = m.begin; j < m.end; ++j) {
-    if (k.recur_pairs != nullptr) j = k.recur_pairs(pairs, j, m.end, true);
-    if (j < m.end) k.recur_races(m.jobs(2), {1, 0, 0}, m.free.data(), j, j + 1, false);
+    if (k.lindley_pairs != nullptr) j = k.lindley_pairs(pairs, j, m.end, true);
+    if (j < m.end) k.lindley_races(m.jobs(2), {1, 0, 0}, m.free.data(), j, j + 1, false);
   }
 }
 
@@ -121,7 +121,7 @@ constexpr auto kSteps = std::to_array<Step>({
        }
      }},
     {"bins", [](auto& k, auto& m) { k.bins(m.size.data(), kBlock, 1, m.response_bins.data()); }},
-    {"recur_races", [](auto& k, auto& m) { m.race(k, kRows, {3, .1, .2}); }},
+    {"lindley_races", [](auto& k, auto& m) { m.race(k, kRows, {3, .1, .2}); }},
     {"measure",
      [](auto& k, auto& m) {
        for (const int width : {1, 2, kRows}) m.measure(k, width, {(width + 1) / 2, .1, .2});
@@ -136,7 +136,7 @@ constexpr auto kSteps = std::to_array<Step>({
        m.found = k.outlasting_at_few(m.leave.data(), m.server.data(), m.begin, m.end,
                                      m.arrival[m.end - 1], kServers / 8, m.listed.data());
      }},
-    {"recur_pairs", recur_pairs},
+    {"lindley_pairs", lindley_pairs},
     {"backlog", [](auto& k, auto& m) { k.backlog(m.free.data(), kServers, 5, m.variates.data()); }},
     {"measure",
      [](auto& k, auto& m) {

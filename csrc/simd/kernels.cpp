@@ -1,5 +1,5 @@
 // Compiled once for each instruction set, with REPLICAQ_KERNELS naming the function to define.
-#include "simd/figures.hpp"
+#include "simd/metrics.hpp"
 #include "simd/pairs.hpp"
 #include "simd/races.hpp"
 #include "simd/shortest.hpp"
@@ -20,8 +20,8 @@ const Kernels* REPLICAQ_KERNELS() {
       .log = simd::log_in_place,
       .exp = simd::exp_in_place,
       .accumulate = simd::accumulate,
-      .recur_pairs = simd::recur_pairs,
-      .recur_races = simd::recur_races,
+      .lindley_pairs = simd::lindley_pairs,
+      .lindley_races = simd::lindley_races,
       .join_shortest = simd::join_shortest,
       .measure = simd::measure,
       .bins = simd::bins,

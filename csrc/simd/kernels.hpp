@@ -15,10 +15,10 @@ inline constexpr int kBlock = 256;
 inline constexpr int kLookahead = 24;
 // The distance between the rows of a full block.
 inline constexpr int kStride = kBlock + kLookahead;
-// The jobs in a step of `recur_pairs`.
+// The jobs in a step of `lindley_pairs`.
 inline constexpr int kTogether = 4;
 
-// The most replicas of a job in `recur_races`.
+// The most replicas of a job in `lindley_races`.
 inline constexpr int kMostRacing = 64;
 
 // The start of a replica that is never served. It is finite, so that 0 times it is 0.
@@ -140,14 +140,14 @@ struct Kernels {
   void (*log)(double* x, int n);
   // x = shift + scale * exp(rate * x + offset)
   void (*exp)(double* x, int n, double rate, double offset, double scale, double shift);
-  // Turns independent gaps, in an order of its own, into times after `last`; n is a multiple of 8.
+  // Sums interarrival times, in an order of its own, into times after `last`; n is a multiple of 8.
   void (*accumulate)(double* x, int n, double last);
   // The plain recursion from `begin`, in steps of kTogether jobs. It stops before a step in which
   // jobs share a server or pass `end`, and returns its first job. Null where it would not pay.
-  int (*recur_pairs)(const Pairs&, int begin, int end, bool fetches);
+  int (*lindley_pairs)(const Pairs&, int begin, int end, bool fetches);
   // The recursion for jobs [begin, end), with a replica at every candidate. It may spoil the start
   // and done of the kLanes jobs after them.
-  void (*recur_races)(const Jobs&, const Race&, double* free, int begin, int end, bool fetches);
+  void (*lindley_races)(const Jobs&, const Race&, double* free, int begin, int end, bool fetches);
   // Sends jobs from `begin` to the first of their shortest queues, which becomes candidate 0. It
   // stops at `end`, or at a job whose queues all fill their lines, and returns that job.
   int (*join_shortest)(const Jobs&, LatestLeaves* lines, int begin, int end, bool fetches);

@@ -21,7 +21,7 @@ REPLICAQ_INLINE bool share_a_server(const std::uint32_t* first, const std::uint3
 }
 
 template <bool kFetches>
-static int recur_pairs_as(const Pairs& given, int begin, int end) {
+static int lindley_pairs_as(const Pairs& given, int begin, int end) {
   const auto [arrival, server, size, free, start, done] = given;
   std::int64_t j = begin;
   for (; j + kTogether <= end; j += kTogether) {
@@ -49,13 +49,13 @@ static int recur_pairs_as(const Pairs& given, int begin, int end) {
   return static_cast<int>(j);
 }
 
-static int recur_pairs(const Pairs& pairs, int begin, int end, bool fetches) {
-  return (fetches ? recur_pairs_as<true> : recur_pairs_as<false>)(pairs, begin, end);
+static int lindley_pairs(const Pairs& pairs, int begin, int end, bool fetches) {
+  return (fetches ? lindley_pairs_as<true> : lindley_pairs_as<false>)(pairs, begin, end);
 }
 
 #else
 
-constexpr decltype(Kernels::recur_pairs) recur_pairs = nullptr;
+constexpr decltype(Kernels::lindley_pairs) lindley_pairs = nullptr;
 
 #endif
 

@@ -20,8 +20,8 @@ static Real select_as(const Real* values, int count, int given_rank) {
   return least[rank - 1];
 }
 
-static void recur_races(const Jobs& given, const Race& rule, double* free, int begin, int end,
-                        bool fetches) {
+static void lindley_races(const Jobs& given, const Race& rule, double* free, int begin, int end,
+                          bool fetches) {
   constexpr decltype(&select_as<0>) kSelections[] = {select_as<0>, select_as<1>, select_as<2>,
                                                      select_as<3>, select_as<4>, select_as<5>,
                                                      select_as<6>, select_as<7>, select_as<8>};

@@ -221,7 +221,7 @@ static void exp_in_place(double* x, int n, double rate, double offset, double sc
   });
 }
 
-// Each lane sums a stretch of its own, as the order of independent gaps does not matter. A stretch
+// Each lane sums a stretch of its own, as the order of independent draws does not matter. A stretch
 // starts where the last ended, so rounding cannot put the times out of order.
 static void accumulate(double* x, int n, double last) {
   alignas(64) double sums[kBlock];

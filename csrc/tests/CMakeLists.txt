@@ -26,7 +26,7 @@ add_executable(unit_tests
   ../model/scoreboard.cpp
   ../model/user_rule.cpp
   ../model/worker_times.cpp
-  ../random/law.cpp
+  ../random/distribution.cpp
   ../random/variates.cpp
   ../simd/agreement.cpp
   ../simd/dispatch.cpp

@@ -25,8 +25,8 @@ std::shared_ptr<Setup> make_setup(const Rule& rule, std::uint32_t servers = 1000
   model.candidates = 2;
   model.rule = rule;
   model.rate = 0.3 * servers;
-  model.gaps = Law("exponential", {}, {}, {}, 1 / model.rate, 0);
-  model.service = Law("exponential", {}, {}, {}, 1, 0);
+  model.interarrival = Distribution("exponential", {}, {}, {}, 1 / model.rate, 0);
+  model.service = Distribution("exponential", {}, {}, {}, 1, 0);
   model.orders.emplace_back();
   setup->options.find_warmup = true;
   setup->options.sampled_servers = 1000;
@@ -59,10 +59,11 @@ std::vector<double> sums(const std::shared_ptr<Setup>& setup, int threads) {
   }
   if (run.pipelined() != (threads > 1)) std::abort();
   std::vector<double> all;
-  const Ledger& ledger = run.engine().ledger;
-  for (const Batch& batch : ledger.batches(0)) all.insert(all.end(), {batch.response, batch.area});
-  for (const Moments& drawn : ledger.drawn()) all.push_back(drawn.sum);
-  for (const double jobs : ledger.response_tails()) all.push_back(jobs);
+  const Statistics& statistics = run.engine().statistics;
+  for (const Batch& batch : statistics.batches(0))
+    all.insert(all.end(), {batch.response, batch.area});
+  for (const Moments& drawn : statistics.drawn()) all.push_back(drawn.sum);
+  for (const double jobs : statistics.response_tails()) all.push_back(jobs);
   return all;
 }
 

@@ -38,11 +38,11 @@ struct InBlock {
 }  // namespace
 
 void WorkloadEngine::dispatch(int begin, int end, bool fetches) {
-  if (workers_.active()) return recur_pairs<With::kWorkers>(begin, end, fetches);
-  if (stale_.active()) return recur_pairs<With::kStaleView>(begin, end, fetches);
-  if (ranking_.active()) return recur_ranked(begin, end);
-  if (fifo_.active()) return recur_shortest(begin, end, fetches);
-  if (races_in_lanes_) return recur_races(begin, end, fetches);
+  if (workers_.active()) return lindley_pairs<With::kWorkers>(begin, end, fetches);
+  if (stale_.active()) return lindley_pairs<With::kStaleView>(begin, end, fetches);
+  if (ranking_.active()) return lindley_ranked(begin, end);
+  if (fifo_.active()) return lindley_shortest(begin, end, fetches);
+  if (races_in_lanes_) return lindley_races(begin, end, fetches);
   const bool plain = model_->cancellation.plain();
   const bool pairs = source_.block.width == 2 && source_.block.available.empty();
   std::visit(
@@ -50,37 +50,37 @@ void WorkloadEngine::dispatch(int begin, int end, bool fetches) {
         if constexpr (R::kNeedsRouter) {
           throw std::logic_error("this rule needs the router");
         } else if constexpr (std::is_same_v<R, First>) {
-          recur<R, 1, true>(rule, begin, end, fetches);
+          lindley<R, 1, true>(rule, begin, end, fetches);
         } else if constexpr (std::is_same_v<R, ShortestQueue>) {
-          recur<R, 0, true>(rule, begin, end, fetches);
+          lindley<R, 0, true>(rule, begin, end, fetches);
         } else if constexpr (R::kChoosesOne) {
-          pairs ? recur<R, 2, true>(rule, begin, end, fetches)
-                : recur<R, 0, true>(rule, begin, end, fetches);
+          pairs ? lindley<R, 2, true>(rule, begin, end, fetches)
+                : lindley<R, 0, true>(rule, begin, end, fetches);
         } else if (pairs) {
-          plain ? recur<R, 2, true>(rule, begin, end, fetches)
-                : recur<R, 2, false>(rule, begin, end, fetches);
+          plain ? lindley<R, 2, true>(rule, begin, end, fetches)
+                : lindley<R, 2, false>(rule, begin, end, fetches);
         } else {
-          plain ? recur<R, 0, true>(rule, begin, end, fetches)
-                : recur<R, 0, false>(rule, begin, end, fetches);
+          plain ? lindley<R, 0, true>(rule, begin, end, fetches)
+                : lindley<R, 0, false>(rule, begin, end, fetches);
         }
       },
       model_->rule);
 }
 
 template <WorkloadEngine::With kWith>
-void WorkloadEngine::recur_pairs(int begin, int end, bool fetches) {
+void WorkloadEngine::lindley_pairs(int begin, int end, bool fetches) {
   if (std::holds_alternative<ShortestQueue>(model_->rule)) {
-    recur<ShortestQueue, 2, true, kWith>({}, begin, end, fetches);
+    lindley<ShortestQueue, 2, true, kWith>({}, begin, end, fetches);
   } else if (std::holds_alternative<LeastWorkload>(model_->rule)) {
-    recur<LeastWorkload, 2, true, kWith>({}, begin, end, fetches);
+    lindley<LeastWorkload, 2, true, kWith>({}, begin, end, fetches);
   } else if constexpr (kWith == With::kWorkers) {
-    recur<All, 2, true, kWith>({}, begin, end, fetches);
+    lindley<All, 2, true, kWith>({}, begin, end, fetches);
   }
 }
 
 // kCandidates is 0 if their number is known only at run time.
 template <class R, int kCandidates, bool kPlain, WorkloadEngine::With kWith>
-void WorkloadEngine::recur(const R rule, const int begin, const int end, const bool fetches) {
+void WorkloadEngine::lindley(const R rule, const int begin, const int end, const bool fetches) {
   const auto servers = this->servers<R::kReadsQueues>();
   const StaleView* const stale = kWith == With::kStaleView ? &stale_ : nullptr;
   constexpr bool kDrops = !kPlain || !std::is_same_v<R, All>;
@@ -149,7 +149,7 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end, const b
         }
       }
       untaken += width - job.count;
-      const double finished = resolve<kPlain>(cancellation, t, job, contest_);
+      const double finished = resolve<kPlain>(cancellation, t, job, selection_room_);
       for (std::uint32_t i = 0; i < job.count; ++i) {
         const std::uint32_t s = kCandidates ? few_servers[i] : view.at(i);
         const double free = kDrops ? servers.free(s) : job.start[i];
@@ -178,7 +178,7 @@ void WorkloadEngine::recur(const R rule, const int begin, const int end, const b
 
   int j = begin;
   if constexpr (!kDrops && kCandidates == 2 && kWith == With::kNothing) {
-    const auto in_lanes = kernels().recur_pairs;
+    const auto in_lanes = kernels().lindley_pairs;
     if (in_lanes && model_->servers >= kFewestForVectors) {
       const Pairs pairs{arrival, server, size, free_.data(), start, done};
       while (j < end) {
@@ -208,7 +208,7 @@ Jobs WorkloadEngine::jobs() {
           done_.data(),         block.stride,        block.width};
 }
 
-void WorkloadEngine::recur_shortest(int begin, int end, bool fetches) {
+void WorkloadEngine::lindley_shortest(int begin, int end, bool fetches) {
   const Jobs rows = jobs();
   const std::size_t stride = rows.stride;
   const auto join = kernels().join_shortest;
@@ -237,16 +237,16 @@ bool WorkloadEngine::can_race_in_lanes(const Model& model) {
   return model.cancellation.needed > 1 || model.servers >= kFewestForVectors / 16 * d * d;
 }
 
-void WorkloadEngine::recur_races(int begin, int end, bool fetches) {
+void WorkloadEngine::lindley_races(int begin, int end, bool fetches) {
   const Cancellation& rule = model_->cancellation;
-  kernels().recur_races(jobs(), {static_cast<int>(rule.needed), rule.delay, rule.cost},
-                        free_.data(), begin, end, fetches);
+  kernels().lindley_races(jobs(), {static_cast<int>(rule.needed), rule.delay, rule.cost},
+                          free_.data(), begin, end, fetches);
   width_ = source_.block.width;
   replicas_in_sums_ += std::uint64_t{1} * width_ * (end - begin);
   plain_ = rule.plain();
 }
 
-void WorkloadEngine::recur_ranked(int begin, int end) {
+void WorkloadEngine::lindley_ranked(int begin, int end) {
   Block& block = source_.block;
   double* const free = free_.data();
   const auto every = [](const Calendar::Entry&) { return true; };

@@ -92,7 +92,7 @@ Status WorkloadEngine::advance(const Goal& goal) {
     if (cursor_ == 0 &&
         std::max({queues_.spilled() + fifo_.spilled(), std::uint64_t{departures_.size()},
                   std::uint64_t{stepped_.size()}}) > options_->most_live) {
-      return Status::kCrowded;
+      return Status::kReplicaLimit;
     }
     if (cursor_ == 0 && logs_jobs() && arrivals > options_->most_logged) return Status::kLogFull;
     const int count = jobs_within(goal);
@@ -166,12 +166,12 @@ void WorkloadEngine::add_initial_jobs(const Goal& goal) {
         sampled_.note(server, leave);
       if (options_->stepped) stepped_.note(server, leave);
       note_for_snapshots(-1 - std::int64_t{server}, 0, server, leave);
-      Batch& batch = ledger.batch(ledger.slot());
+      Batch& batch = statistics.batch(statistics.slot());
       batch.presence += leave;
       batch.useful += leave;
       flow_counter.add_replicas(std::array{0.0}, &leave);
     }
-    book_initial(server, leave);
+    accumulate_initial(server, leave);
   }
 }
 
@@ -206,7 +206,7 @@ void WorkloadEngine::account(int begin, int end, const Goal& goal) {
                           .begin = begin,
                           .end = end,
                           .next_sample = goal.next_sample};
-  Epoch* epoch = ledger.measuring() ? &ledger.epoch(ledger.slot()) : nullptr;
+  Epoch* epoch = statistics.measuring() ? &statistics.epoch(statistics.slot()) : nullptr;
   if (epoch && epoch->response.table() && epoch->waiting.table()) {
     measurement.response_counts = epoch->response.table();
     measurement.waiting_counts = epoch->waiting.table();
@@ -233,8 +233,8 @@ void WorkloadEngine::measure(const Measurement& measurement) {
   alignas(64) std::array<std::uint64_t, kBlock> response_bins, waiting_bins;
   kernels().measure(outcome, begin, end, sums_,
                     {response_bins.data(), waiting_bins.data(), response_counts, waiting_counts});
-  for (int j = begin; !response_counts && ledger.measuring() && j < end; ++j) {
-    ledger.add_bins(ledger.slot(), response_bins[j], waiting_bins[j]);
+  for (int j = begin; !response_counts && statistics.measuring() && j < end; ++j) {
+    statistics.add_bins(statistics.slot(), response_bins[j], waiting_bins[j]);
   }
   // Most blocks come long before the next sample. The margin is for rounding.
   const double latest =
@@ -269,7 +269,7 @@ void WorkloadEngine::note(Census& census, const Measurement& measurement, double
   }
 }
 
-// The figures and records that need a look at each job.
+// The metrics and records that need a look at each job.
 void WorkloadEngine::itemize(int begin, int end) {
   const Block& block = source_.block;
   const std::size_t cells = std::size_t{1} * width_ * block.stride;
@@ -290,22 +290,22 @@ void WorkloadEngine::itemize(int begin, int end) {
     const double* const leave = leave_.data();
     const std::uint32_t* const server = sent_to();
     const double* const size = sent_size();
-    double* const booked = server_busy_.data();
-    const auto book = [=](std::size_t cell) {
-      booked[server[cell]] += later(leave[cell], start[cell]) - start[cell];
+    double* const busy = server_busy_.data();
+    const auto accumulate = [=](std::size_t cell) {
+      busy[server[cell]] += later(leave[cell], start[cell]) - start[cell];
     };
     for (std::size_t j = begin; j < static_cast<std::size_t>(end); ++j) {
-      book(j);
-      if (cells > stride) book(j + stride);
-      for (std::size_t cell = j + 2 * stride; cell < cells; cell += stride) book(cell);
+      accumulate(j);
+      if (cells > stride) accumulate(j + stride);
+      for (std::size_t cell = j + 2 * stride; cell < cells; cell += stride) accumulate(cell);
       for (std::size_t cell = j; cost > 0 && cell < cells; cell += stride) {
         const bool midway = start[cell] < leave[cell] && leave[cell] < start[cell] + size[cell];
-        booked[server[cell]] += select(midway, cost, 0.0);
+        busy[server[cell]] += select(midway, cost, 0.0);
       }
     }
   }
-  if (!block.type.empty() && ledger.measuring()) {
-    const Ledger::Slot index = ledger.slot();
+  if (!block.type.empty() && statistics.measuring()) {
+    const Statistics::Slot index = statistics.slot();
     for (int j = begin; j < end; ++j) {
       // A lost job stays as long as any of its replicas.
       const bool served = done_[j] < kNever;
@@ -313,7 +313,7 @@ void WorkloadEngine::itemize(int begin, int end) {
       for (std::size_t cell = j; !served && cell < cells; cell += block.stride) {
         last = later(last, leave_[cell]);
       }
-      ledger.add_typed(index, block.type[j], last - block.arrival[j], served, bin_scale_);
+      statistics.add_typed(index, block.type[j], last - block.arrival[j], served, bin_scale_);
     }
   }
   if (awaits_snapshot) {
@@ -354,7 +354,7 @@ void WorkloadEngine::log_jobs(int begin, int end) {
         return start[i * stride + j] + size[i * stride + j];
       };
       if (done[j] >= kNever) continue;
-      last[j] = server[nth_least(width_, needed, contest_, finish).second * stride + j];
+      last[j] = server[nth_least(width_, needed, selection_room_, finish).second * stride + j];
     }
   }
   for (std::size_t j = 0; !plain_ && j < count; ++j) {
@@ -396,9 +396,9 @@ void WorkloadEngine::snapshot() {
 }
 
 void WorkloadEngine::flush() {
-  if (ledger.measuring()) {
-    const Ledger::Slot index = ledger.slot();
-    Batch& batch = ledger.batch(index);
+  if (statistics.measuring()) {
+    const Statistics::Slot index = statistics.slot();
+    Batch& batch = statistics.batch(index);
     batch.arrivals += jobs_in_sums_;
     batch.served += jobs_in_sums_ - total(sums_.lost);
     batch.response += total(sums_.response);
@@ -411,10 +411,10 @@ void WorkloadEngine::flush() {
     batch.busy += total(sums_.useful) + total(sums_.wasted);
     batch.area += workers_.active() ? worker_area_ : total(sums_.area);
     batch.replicas += replicas_unknown_ ? kNotYet : static_cast<double>(replicas_in_sums_);
-    Epoch& epoch = ledger.epoch(index);
+    Epoch& epoch = statistics.epoch(index);
     epoch.fastest = earlier(epoch.fastest, std::ranges::min(sums_.fastest));
     epoch.slowest = later(epoch.slowest, std::ranges::max(sums_.slowest));
-    ledger.take_tails(bin_scale_);
+    statistics.take_tails(bin_scale_);
   }
   sums_ = empty_sums();
   jobs_in_sums_ = worker_area_ = 0;

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "engine/engine.hpp"
-#include "model/recursion.hpp"
+#include "model/lindley.hpp"
 #include "support/calendar.hpp"
 #include "workload/census.hpp"
 #include "workload/fifo_queues.hpp"
@@ -61,19 +61,19 @@ class WorkloadEngine final : public Engine {
   void dispatch(int begin, int end, bool fetches);
   enum class With : std::uint8_t { kNothing, kWorkers, kStaleView };
   template <class R, int kCandidates, bool kPlain, With kWith = With::kNothing>
-  void recur(R rule, int begin, int end, bool fetches);
+  void lindley(R rule, int begin, int end, bool fetches);
   template <With kWith>
-  void recur_pairs(int begin, int end, bool fetches);
-  void recur_shortest(int begin, int end, bool fetches);
+  void lindley_pairs(int begin, int end, bool fetches);
+  void lindley_shortest(int begin, int end, bool fetches);
   [[nodiscard]] static bool can_race_in_lanes(const Model& model);
-  void recur_races(int begin, int end, bool fetches);
+  void lindley_races(int begin, int end, bool fetches);
   [[nodiscard]] Jobs jobs();
-  void recur_ranked(int begin, int end);
+  void lindley_ranked(int begin, int end);
 
   // routed.cpp. It may stop early, or a user's rule may throw: `dispatched_` is how far it came.
   void dispatch_routed(int begin, int end);
   template <bool kQueues, class R>
-  void recur_routed(R rule, int begin, int end);
+  void lindley_routed(R rule, int begin, int end);
   // called.cpp: the same, for the commonest of compiled rules. The loops return how far they came.
   [[nodiscard]] static bool can_call_directly(const Model& model);
   void dispatch_called(int begin, int end);
@@ -132,7 +132,7 @@ class WorkloadEngine final : public Engine {
   Buffer<double> start_, done_, leave_;
   std::vector<double> job_room_;
   std::vector<std::uint8_t> taken_room_;
-  Contest contest_;
+  SelectionRoom selection_room_;
   Trial fetching_;
 };
 

@@ -29,8 +29,8 @@ void WorkloadEngine::dispatch_routed(int begin, int end) {
   std::visit(
       [&]<class R>(const R& rule) {
         // A rule that reads queue lengths always has them, so it is compiled only once.
-        queues_.active() ? recur_routed<true>(rule, begin, end)
-                         : recur_routed<R::kReadsQueues>(rule, begin, end);
+        queues_.active() ? lindley_routed<true>(rule, begin, end)
+                         : lindley_routed<R::kReadsQueues>(rule, begin, end);
       },
       model_->rule);
 }
@@ -62,7 +62,7 @@ template <bool kQueues, bool kPlain>
   for (std::uint32_t i = 0; limited && i < job.count; ++i) {
     job.drop(i, accepted < cancellation.needed, t);
   }
-  const double done = resolve<kPlain>(cancellation, t, job, contest_);
+  const double done = resolve<kPlain>(cancellation, t, job, selection_room_);
   for (std::uint32_t i = 0; i < job.count; ++i) {
     const std::uint32_t s = picks[i].server;
     const double start = kPlain ? job.start[i] : later(seen.free(s), t);
@@ -95,7 +95,7 @@ template <bool kQueues>
 }
 
 template <bool kQueues, class R>
-void WorkloadEngine::recur_routed(const R rule, const int begin, const int end) {
+void WorkloadEngine::lindley_routed(const R rule, const int begin, const int end) {
   const Model& model = *model_;
   const Block& block = source_.block;
   const std::size_t stride = block.stride;

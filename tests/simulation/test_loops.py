@@ -64,14 +64,14 @@ def test_a_job_log_changes_no_bit(case, servers, sizes):
 
 @pytest.mark.parametrize("load", [0.9, 4])
 @pytest.mark.parametrize("case", ["hedge", "late cancelling", "shared pairs", "LAS pairs"])
-def test_jobs_are_followed_out_alike(case, load):
+def test_jobs_are_drained_alike(case, load):
     """Arrivals go on after the horizon, until the measured jobs have left or too many pile up."""
     system = rq.System(servers=500, load=load, service=rq.Pareto(1.5, 0.3), **CASES[case])
-    sprint, general = (
+    fast, general = (
         rq.simulate(system, horizon=5, seed=1, warmup=0, record=record)
         for record in (["servers"], ["servers", "jobs"])
     )
-    assert (sums(sprint), sprint.warnings) == (sums(general), general.warnings)
+    assert (sums(fast), fast.warnings) == (sums(general), general.warnings)
 
 
 @pytest.mark.parametrize("case", ["hedge", "two hedges", "late cancelling"])
@@ -79,8 +79,8 @@ def test_a_replica_that_hangs_costs_no_later_job_its_hedge(case):
     """Cancelling a vast size leaves its server's workload with a vast rounding error."""
     hanging = rq.Discrete([0.2, 0.4, 1e18], [0.49, 0.49, 0.02])
     system = rq.System(servers=300, arrival_rate=500, service=hanging, **CASES[case])
-    sprint, general = (
+    fast, general = (
         rq.Simulation(system, seed=1, warmup=0, record=record).run_until(10)
         for record in ([], ["jobs"])
     )
-    np.testing.assert_array_equal(sprint.queue_length, general.queue_length)
+    np.testing.assert_array_equal(fast.queue_length, general.queue_length)

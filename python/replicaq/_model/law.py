@@ -15,7 +15,7 @@ from .value import Value
 
 
 class Sampler(NamedTuple):
-    """shift + scale × a variate of `kind`; see csrc/random/law.hpp for each kind."""
+    """shift + scale × a variate of `kind`; see csrc/random/distribution.hpp for each kind."""
 
     kind: str
     parameters: Sequence[float] | Floats = ()

@@ -1,4 +1,4 @@
-#include "random/law.hpp"
+#include "random/distribution.hpp"
 
 #include <algorithm>
 #include <array>
@@ -20,26 +20,29 @@ struct alignas(64) Scratch : std::array<T, kBlockRoom> {};
 
 }  // namespace
 
-Law::Law(std::string_view kind, std::vector<double> parameters, const std::vector<double>& weights,
-         std::vector<Law> parts, double scale, double shift)
+Distribution::Distribution(std::string_view kind, std::vector<double> parameters,
+                           const std::vector<double>& weights, std::vector<Distribution> parts,
+                           double scale, double shift)
     : parameters_(std::move(parameters)), parts_(std::move(parts)), scale_(scale), shift_(shift) {
   constexpr std::array<std::string_view, 15> kNames{
       "constant",  "uniform",    "exponential",      "gamma",     "weibull",
       "lognormal", "pareto",     "hyperexponential", "discrete",  "empirical",
       "mixture",   "phase_type", "quantiles",        "histogram", "piecewise_lognormal"};
   const auto index = std::ranges::find(kNames, kind) - kNames.begin();
-  if (index == std::ssize(kNames)) throw std::invalid_argument("unknown kind of law");
+  if (index == std::ssize(kNames)) throw std::invalid_argument("unknown kind of distribution");
   kind_ = static_cast<Kind>(index);
 
   const std::size_t row = kind_ == Kind::kPhaseType ? parameters_.size() + 1 : weights.size();
   for (std::size_t first = 0; first < weights.size(); first += row) {
     choices_.emplace_back(std::span(weights).subspan(first, row));
   }
+  // These two keep what their formulas use: the variance of the logarithm, and the tail at the
+  // bound.
   if (kind_ == Kind::kLogNormal) parameters_ = {std::log1p(parameters_.at(0))};
   if (kind_ == Kind::kPareto) parameters_[1] = std::pow(parameters_.at(1), -parameters_[0]);
 }
 
-void Law::fill(Stream& stream, double* out, int n, const Lookups& lookups) const {
+void Distribution::fill(Stream& stream, double* out, int n, const Lookups& lookups) const {
   const Kernels& run = kernels();
   const double* p = parameters_.data();
   const auto from_uniforms = [&](auto value_of) {
@@ -73,7 +76,7 @@ void Law::fill(Stream& stream, double* out, int n, const Lookups& lookups) const
       return;
     case Kind::kPiecewiseLogNormal:
       run.normal(stream, out, n);
-      bend(out, n);
+      apply_broken_line(out, n);
       run.exp(out, n, 1, 0, scale_, shift_);
       return;
     case Kind::kPareto:
@@ -115,7 +118,7 @@ void Law::fill(Stream& stream, double* out, int n, const Lookups& lookups) const
   }
 }
 
-void Law::fill_gamma(Stream& stream, double* out, int n) const {
+void Distribution::fill_gamma(Stream& stream, double* out, int n) const {
   const double shape = parameters_[0];
   Scratch<double> trials;
   for (int filled = 0; filled < n;) {
@@ -134,7 +137,7 @@ void Law::fill_gamma(Stream& stream, double* out, int n) const {
 }
 
 // Each part that was chosen fills its share of the block at once.
-void Law::fill_mixture(Stream& stream, double* out, int n) const {
+void Distribution::fill_mixture(Stream& stream, double* out, int n) const {
   Scratch<double> drawn;
   Scratch<std::uint32_t> part;
   Scratch<int> open;
@@ -159,7 +162,7 @@ void Law::fill_mixture(Stream& stream, double* out, int n) const {
 }
 
 // All chains of the block jump together, and the absorbed ones drop out.
-void Law::fill_phase_type(Stream& stream, double* out, int n) const {
+void Distribution::fill_phase_type(Stream& stream, double* out, int n) const {
   const auto absorbed = static_cast<std::uint32_t>(parameters_.size());
   Scratch<double> stay;
   Scratch<double> jump;
@@ -189,7 +192,7 @@ void Law::fill_phase_type(Stream& stream, double* out, int n) const {
   }
 }
 
-void Law::fill_histogram(Stream& stream, double* out, int n) const {
+void Distribution::fill_histogram(Stream& stream, double* out, int n) const {
   Scratch<double> within;
   kernels().uniform(stream, out, n, 1, 0);
   kernels().uniform(stream, within.data(), n, 1, 0);
@@ -199,8 +202,8 @@ void Law::fill_histogram(Stream& stream, double* out, int n) const {
   }
 }
 
-// Takes normal scores along the broken line. The search for a piece has no branch to mispredict.
-void Law::bend(double* scores, int n) const {
+// Maps normal scores through the broken line. The search for a piece has no branch to mispredict.
+void Distribution::apply_broken_line(double* scores, int n) const {
   const std::size_t pieces = (parameters_.size() + 1) / 3;
   const double* joints = parameters_.data();
   const double* intercepts = joints + pieces - 1;
@@ -216,11 +219,13 @@ void Law::bend(double* scores, int n) const {
 
 // The table holds the lower half of the quantile function and then the upper, each at 128 tail
 // probabilities to an octave from 2^-53 to 1/2. So a probability's leading bits are its index.
-double Law::quantile(double uniform) const {
+double Distribution::quantile(double uniform) const {
+  // Of a double's 52 bits of fraction, 7 choose among an octave's cells and the rest interpolate.
   constexpr int kShift = 45;
+  constexpr std::uint64_t kFirstCell = std::uint64_t{1023 - 53} << 7;  // the leading bits of 2^-53
   const auto bits = std::bit_cast<std::uint64_t>(earlier(uniform, 1 - uniform));
   const std::size_t half = static_cast<std::size_t>(uniform > 0.5) * (parameters_.size() / 2);
-  const double* cell = &parameters_[half + (bits >> kShift) - (std::uint64_t{1023 - 53} << 7)];
+  const double* cell = &parameters_[half + (bits >> kShift) - kFirstCell];
   const auto rest = static_cast<std::int64_t>(bits & ((std::uint64_t{1} << kShift) - 1));
   return earlier(cell[0] + (cell[1] - cell[0]) * (static_cast<double>(rest) * 0x1p-45), kLongest);
 }

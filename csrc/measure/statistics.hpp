@@ -1,4 +1,4 @@
-// The figures of a run, in memory that does not grow with its length.
+// The sums and histograms of a run, in memory that does not grow with its length.
 //
 // Time is cut into at most kMostBatches equal batches; when they are full, neighbours merge.
 // A job counts in the batch in which it arrived. Histograms are too large to keep for each batch,
@@ -21,8 +21,8 @@
 
 namespace replicaq {
 
-// Engines book busy time and area ahead of the clock, or behind it. Adding the carry at an instant
-// to all that was booked before it gives the true integrals up to that instant.
+// Engines accumulate busy time and area ahead of the clock, or behind it. Adding the carry at an
+// instant to all that was accumulated before it gives the true integrals up to that instant.
 struct Carry {
   double busy = 0, area = 0;
   std::vector<double> server_busy;  // each server's true busy time since time 0, if kept
@@ -32,13 +32,13 @@ struct Carry {
 struct Epoch {
   double tick = 0;  // its start, in widths of the first batch
   Carry carry;
-  double fastest = kNever, slowest = 0;
+  double fastest = kNever, slowest = 0;        // of its response times
   Histogram<std::uint64_t> response, waiting;  // in jobs
   Histogram<double> workload, queue_length;    // in time
   std::vector<Histogram<std::uint64_t>> response_by_type;
 };
 
-class Ledger {
+class Statistics {
  public:
   static constexpr std::uint32_t kMostBatches = Tails::kBatches;
   // The batch of a job's arrival. Jobs before the origin or after the horizon get spare batches,
@@ -47,12 +47,14 @@ class Ledger {
   static bool measured(Slot slot) { return slot < kEarly; }
   static Slot after_merge(Slot slot) { return measured(slot) ? static_cast<Slot>(slot / 2) : slot; }
 
-  Ledger(const Options& options, std::uint32_t types);
+  Statistics(const Options& options, std::uint32_t types);
 
   [[nodiscard]] bool measuring() const { return measured(slot_); }
+  // The batch of a job that arrives now.
   [[nodiscard]] Slot slot() const { return slot_; }
   Batch& batch(Slot index) { return batches_[index]; }
   Epoch& epoch(Slot index) { return epochs_[epoch_of_[index]]; }
+  // Counts a job for its type. `scale` is the bin_scale() of the histograms.
   void add_typed(Slot index, std::uint32_t type, double stay, bool served, double scale);
   // Counts a job of a measured batch in the histograms. A lost job has kIgnoredBin.
   [[gnu::always_inline]] void add_bins(Slot index, std::uint64_t response, std::uint64_t waiting) {
@@ -71,10 +73,10 @@ class Ledger {
   // An engine that counts jobs straight into the current epoch's tables calls this once a batch
   // is complete, and the epoch's `slowest` is up to date.
   void take_tails(double scale);
-  // Books sizes to the batch in which they were drawn, at most a block ahead of their jobs.
+  // Accumulates sizes to the batch in which they were drawn, at most a block ahead of their jobs.
   void add_drawn(const Moments& sizes);
 
-  // Where the next batch starts; infinite once the ledger is closed.
+  // Where the next batch starts; infinite after close().
   [[nodiscard]] double boundary() const {
     return closed_ ? kInfinity : options_->origin + count_ * width();
   }
@@ -89,7 +91,7 @@ class Ledger {
   [[nodiscard]] std::vector<Batch> batches(double now) const;
   [[nodiscard]] std::vector<TypeBatch> type_batches() const;
   // Of the jobs and replicas that have left, early ones included.
-  [[nodiscard]] Flow booked_flow() const;
+  [[nodiscard]] Flow accumulated_flow() const;
   [[nodiscard]] std::vector<Moments> drawn() const;
   [[nodiscard]] std::vector<double> response_tails() const { return response_tails_.table(count_); }
   [[nodiscard]] std::vector<double> waiting_tails() const { return waiting_tails_.table(count_); }
@@ -98,7 +100,7 @@ class Ledger {
   [[nodiscard]] const std::vector<Epoch>& epochs() const { return epochs_; }
   [[nodiscard]] const Carry& final_carry() const { return final_carry_; }
   [[nodiscard]] double ticks() const { return ticks_; }
-  // Only an open ledger can be saved.
+  // They can be saved only before close().
   void serialize(Archive& archive, std::uint32_t servers);
 
  private:
@@ -107,7 +109,7 @@ class Ledger {
   const Options* options_;
   std::uint32_t types_;
   std::uint32_t count_ = 0;  // batches started
-  double ticks_ = 1;         // in a batch
+  double ticks_ = 1;         // the width of a batch, in widths of the first
   Slot slot_ = kEarly;
   bool closed_ = false;
   std::array<Batch, kMostBatches + 2> batches_{};

@@ -1,4 +1,4 @@
-// Samplers of the size laws. A law is immutable, so replications share it.
+// Draws from a distribution of sizes or times. It is immutable, so replications share it.
 #pragma once
 
 #include <cstdint>
@@ -20,19 +20,20 @@ inline constexpr int kBlockRoom = kBlock + 16;
 //   pareto [shape, bound]              from 1 up to the bound, which may be infinite
 //   hyperexponential [p, mean, other]  the first mean with probability p
 //   discrete [values] {probabilities}, empirical [values], mixture {probabilities} of its parts
-//   phase_type [mean stays] {rows}     jump probabilities with absorption last; then the start law
-//   histogram [edges] {probabilities}  uniform within each bin
-//   piecewise_lognormal [joints, intercepts, slopes]
+//   phase_type [mean stays] {rows}     jump probabilities with absorption last; then those of
+//   starting histogram [edges] {probabilities}  uniform within each bin piecewise_lognormal
+//   [joints, intercepts, slopes]
 //                                      exp of a broken line at a normal variate
-//   quantiles [table]                  see quantile() in law.cpp
-class Law {
+//   quantiles [table]                  see quantile() in distribution.cpp
+class Distribution {
  public:
-  Law() = default;
-  Law(std::string_view kind, std::vector<double> parameters, const std::vector<double>& weights,
-      std::vector<Law> parts, double scale, double shift);
+  Distribution() = default;
+  Distribution(std::string_view kind, std::vector<double> parameters,
+               const std::vector<double>& weights, std::vector<Distribution> parts, double scale,
+               double shift);
 
   // Draws n <= kBlock variates. `out` needs room for n rounded up to a multiple of 16.
-  // Some laws prefetch the lookups meanwhile.
+  // Some distributions prefetch the lookups meanwhile.
   void fill(Stream& stream, double* out, int n, const Lookups& lookups = {}) const;
 
  private:
@@ -58,13 +59,13 @@ class Law {
   void fill_mixture(Stream& stream, double* out, int n) const;
   void fill_phase_type(Stream& stream, double* out, int n) const;
   void fill_histogram(Stream& stream, double* out, int n) const;
-  void bend(double* scores, int n) const;
+  void apply_broken_line(double* scores, int n) const;
   [[nodiscard]] double quantile(double uniform) const;
 
   Kind kind_ = Kind::kConstant;
   std::vector<double> parameters_;
   std::vector<Alias> choices_;
-  std::vector<Law> parts_;
+  std::vector<Distribution> parts_;
   double scale_ = 1;
   double shift_ = 0;
 };

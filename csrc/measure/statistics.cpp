@@ -1,4 +1,4 @@
-#include "measure/ledger.hpp"
+#include "measure/statistics.hpp"
 
 #include <bit>
 #include <cmath>
@@ -8,6 +8,7 @@ namespace replicaq {
 
 namespace {
 
+// Adds two rows of doubles, field by field.
 template <class Row>
 Row sum(const Row& a, const Row& b) {
   using Fields = std::array<double, sizeof(Row) / sizeof(double)>;
@@ -20,7 +21,7 @@ Row sum(const Row& a, const Row& b) {
 // Sums pairs of rows into the first half of a table of kMostBatches rows, and clears the rest.
 template <class Row>
 void halve(Row* table, std::size_t columns) {
-  const std::size_t half = Ledger::kMostBatches / 2 * columns;
+  const std::size_t half = Statistics::kMostBatches / 2 * columns;
   for (std::size_t cell = 0; cell < half; ++cell) {
     const std::size_t first = cell + cell / columns * columns;
     table[cell] = sum(table[first], table[first + columns]);
@@ -42,7 +43,7 @@ void absorb(Epoch& into, const Epoch& next) {
 
 }  // namespace
 
-Ledger::Ledger(const Options& options, std::uint32_t types)
+Statistics::Statistics(const Options& options, std::uint32_t types)
     : options_(&options),
       types_(types),
       type_batches_(std::size_t{kMostBatches} * types),
@@ -50,17 +51,17 @@ Ledger::Ledger(const Options& options, std::uint32_t types)
       response_tails_(options.tail_shift),
       waiting_tails_(options.tail_shift) {}
 
-void Ledger::add_typed(Slot index, std::uint32_t type, double stay, bool served, double scale) {
+void Statistics::add_typed(Slot index, std::uint32_t type, double stay, bool served, double scale) {
   TypeBatch& sums = type_batches_[std::size_t{index} * types_ + type];
   sums.stay += stay;
   if (!served) return;
   sums.served += 1;
   sums.response += stay;
   sums.response_squared += stay * stay;
-  if (options_->laws_by_type) epoch(index).response_by_type[type].add(bin_of(stay, scale));
+  if (options_->distributions_by_type) epoch(index).response_by_type[type].add(bin_of(stay, scale));
 }
 
-void Ledger::take_tails(double scale) {
+void Statistics::take_tails(double scale) {
   Epoch& current = epoch(slot_);
   if (!current.response.table() || !current.waiting.table()) return;
   const auto first = static_cast<std::size_t>(current.tick / ticks_);
@@ -70,15 +71,18 @@ void Ledger::take_tails(double scale) {
   waiting_tails_.take_rest(first, slot_, current.waiting.table(), last_bin);
 }
 
-void Ledger::add_drawn(const Moments& sizes) {
+void Statistics::add_drawn(const Moments& sizes) {
   if (!drawn_.empty() && measuring()) drawn_[slot_] = sum(drawn_[slot_], sizes);
 }
 
-bool Ledger::boundary_starts_epoch() const {
-  return count_ == 0 || (options_->find_warmup && count_ >> std::countr_zero(count_) <= 3);
+bool Statistics::boundary_starts_epoch() const {
+  if (count_ == 0) return true;
+  // Epochs start at the powers of two, and at three times those.
+  const std::uint32_t odd_part = count_ >> std::countr_zero(count_);
+  return options_->find_warmup && odd_part <= 3;
 }
 
-bool Ledger::open_batch(Carry carry) {
+bool Statistics::open_batch(Carry carry) {
   const bool starts_epoch = boundary_starts_epoch();
   if (count_ > 0) batches_[count_ - 1].duration = width();
   const bool full = count_ == kMostBatches;
@@ -87,14 +91,14 @@ bool Ledger::open_batch(Carry carry) {
     Epoch& epoch = epochs_.emplace_back();
     epoch.tick = count_ * ticks_;
     epoch.carry = std::move(carry);
-    if (options_->laws_by_type) epoch.response_by_type.resize(types_);
+    if (options_->distributions_by_type) epoch.response_by_type.resize(types_);
   }
   epoch_of_[count_] = epochs_.size() - 1;
   slot_ = static_cast<Slot>(count_++);
   return full;
 }
 
-void Ledger::merge_batches() {
+void Statistics::merge_batches() {
   halve(batches_.data(), 1);
   if (types_ > 0) halve(type_batches_.data(), types_);
   if (!drawn_.empty()) halve(drawn_.data(), 1);
@@ -104,6 +108,7 @@ void Ledger::merge_batches() {
   ticks_ *= 2;
   std::vector<Epoch> kept;
   for (Epoch& epoch : epochs_) {
+    // An epoch that no longer starts with a batch joins the one before it.
     if (std::fmod(epoch.tick, ticks_) != 0) {
       absorb(kept.back(), epoch);
       continue;
@@ -115,14 +120,14 @@ void Ledger::merge_batches() {
   epochs_ = std::move(kept);
 }
 
-void Ledger::close(double time, Carry carry) {
+void Statistics::close(double time, Carry carry) {
   if (count_ > 0) batches_[count_ - 1] = batches(time).back();
   final_carry_ = std::move(carry);
   slot_ = kLate;
   closed_ = true;
 }
 
-std::vector<Batch> Ledger::batches(double now) const {
+std::vector<Batch> Statistics::batches(double now) const {
   std::vector<Batch> started(batches_.begin(), batches_.begin() + count_);
   if (count_ > 0 && !closed_) {
     started.back().duration = later(now - (options_->origin + (count_ - 1) * width()), 0);
@@ -130,11 +135,11 @@ std::vector<Batch> Ledger::batches(double now) const {
   return started;
 }
 
-std::vector<Moments> Ledger::drawn() const {
+std::vector<Moments> Statistics::drawn() const {
   return {drawn_.begin(), drawn_.begin() + (drawn_.empty() ? 0 : count_)};
 }
 
-Flow Ledger::booked_flow() const {
+Flow Statistics::accumulated_flow() const {
   Flow flow{0, 0};
   for (const Batch& batch : batches_) {
     flow.done += batch.served;
@@ -143,7 +148,7 @@ Flow Ledger::booked_flow() const {
   return flow;
 }
 
-std::vector<TypeBatch> Ledger::type_batches() const {
+std::vector<TypeBatch> Statistics::type_batches() const {
   return {type_batches_.begin(), type_batches_.begin() + std::ptrdiff_t{count_} * types_};
 }
 

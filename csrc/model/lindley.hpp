@@ -1,4 +1,5 @@
-// The FCFS recursion for one job: from when its servers come free, when everything happens.
+// Lindley's recursion for one job under FCFS. Given when each of its servers comes free, it finds
+// when the job is done, and when those servers come free again.
 #pragma once
 
 #include <algorithm>
@@ -12,26 +13,30 @@
 
 namespace replicaq {
 
-// The replicas of one job, as in Outcome: one that is not served has start kNever, and its
-// leaving time as its size. Untaken candidates leave as they arrive.
+// The replicas of one job, in the layout that the vector kernels read (Outcome, in kernels.hpp).
+// A replica that is never served has no use for a size, so that cell holds when it leaves. A
+// candidate that gets no replica counts as one that leaves on arrival.
 struct JobPlan {
-  double* start;
-  double* size;
+  double* start;  // kNever if it is never served
+  double* size;   // in time at its server; but see above
   std::uint32_t count;
 
+  // If `dropped`, replica i leaves unserved at `leave`. This does not branch.
   void drop(std::uint32_t i, bool dropped, double leave) const {
     size[i] = select(dropped, leave, size[i]);
     start[i] = select(dropped, kNever, start[i]);
   }
 };
 
-using Contest = std::vector<std::pair<double, std::uint32_t>>;
+// Scratch space for nth_least().
+using SelectionRoom = std::vector<std::pair<double, std::uint32_t>>;
 
 // The needed-th least key and its position; ties go to the earliest.
 template <class Key>
 [[gnu::always_inline]] inline std::pair<double, std::uint32_t> nth_least(std::uint32_t count,
                                                                          std::uint32_t needed,
-                                                                         Contest& room, Key key) {
+                                                                         SelectionRoom& room,
+                                                                         Key key) {
   if (needed == 1) {
     double least = key(0);
     for (std::uint32_t i = 1; i < count; ++i) least = earlier(least, key(i));
@@ -48,7 +53,7 @@ template <class Key>
 // kPlain promises rule.plain().
 template <bool kPlain>
 [[gnu::always_inline]] inline double resolve(const Cancellation& rule, double arrival,
-                                             const JobPlan& job, Contest& room) {
+                                             const JobPlan& job, SelectionRoom& room) {
   if (!kPlain && rule.timed()) {
     for (std::uint32_t i = 0; i < job.count; ++i) {
       const double expiry = arrival + rule.patience(i);

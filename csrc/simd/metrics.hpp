@@ -1,4 +1,5 @@
-// The kernels that turn the recursion's outcome into figures; see kernels.hpp for their contracts.
+// The kernels that turn the outcome of Lindley's recursion into sums and bins; see kernels.hpp for
+// their contracts.
 #pragma once
 
 #include "simd/vector.hpp"
@@ -10,7 +11,8 @@ struct Sums {
   Real useful, wasted, presence, area, fastest, slowest;
 };
 
-// What 0 counts as, in the lanes from `lane` on.
+// The least value that is binned, for the lanes from `lane` on. It differs by lane, so that zeros
+// fall in different bins and their counts do not wait for each other.
 REPLICAQ_INLINE Real zero_floor(int lane) {
   return kBinFloor * (1 + (ramp() + static_cast<double>(lane)) / 128);
 }
@@ -153,12 +155,13 @@ static void measure_as(const Outcome& given, int begin, int end, LaneSums& lanes
     }
     // Counting is cheap among the arithmetic, if it need not wait for the bins.
     constexpr std::int64_t kCountingLag = std::int64_t{4} * kLanes;
-    const std::int64_t ripe = j + kCountingLag;
+    const std::int64_t counting_from = j + kCountingLag;
     for (; j + kWidth <= end; j += kLanes) {
       measure_jobs<kReplicas, kPlain, false>(outcome, j, begin, end, floor, sums, binning);
-      if (j >= ripe) count(j - kCountingLag, kWidth);
+      if (j >= counting_from) count(j - kCountingLag, kWidth);
     }
-    for (auto k = (j < ripe ? ripe : j) - kCountingLag; k < j; k += kLanes) count(k, kWidth);
+    for (auto k = (j < counting_from ? counting_from : j) - kCountingLag; k < j; k += kLanes)
+      count(k, kWidth);
     if (j < end) edge(j);
     if constexpr (kPlain) sums.presence = sums.response * static_cast<double>(outcome.width);
     each_sum([lane](const Real& sum, double* kept) { store(kept + lane, sum); });

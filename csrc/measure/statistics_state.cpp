@@ -1,7 +1,7 @@
-// The ledger in a checkpoint.
+// The statistics in a checkpoint.
 #include <cmath>
 
-#include "measure/ledger.hpp"
+#include "measure/statistics.hpp"
 
 namespace replicaq {
 
@@ -84,7 +84,7 @@ void serialize_epochs(Archive& archive, std::vector<Epoch>& epochs, std::uint32_
 
 }  // namespace
 
-void Ledger::serialize(Archive& archive, std::uint32_t servers) {
+void Statistics::serialize(Archive& archive, std::uint32_t servers) {
   archive.value("ledger.batches", count_);
   archive.below("ledger.batches", kMostBatches + 1);
   archive.value("ledger.ticks", ticks_);
@@ -95,7 +95,7 @@ void Ledger::serialize(Archive& archive, std::uint32_t servers) {
   serialize_rows(archive, "type_batch.", typed, kTypeBatchColumns,
                  [](const TypeBatch& batch) { return batch.stay > 0; });
   serialize_epochs(archive, epochs_, options_->by_server ? servers : 0,
-                   options_->laws_by_type ? types_ : 0);
+                   options_->distributions_by_type ? types_ : 0);
   if (archive.has("tails.from")) {
     archive.value("tails.from", tails_from_);
     response_tails_.serialize(archive, "response_tails");
