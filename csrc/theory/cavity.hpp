@@ -81,7 +81,8 @@ struct Cavity {
 std::vector<double> march(const Cavity& cavity, double rate, std::span<const double> odds,
                           std::size_t least, std::size_t most);
 
-// The average of crossings(s) over each cell, for one kind and a given law of the workload.
+// The average of crossings(s) over each cell, for one kind and a given distribution of the
+// workload.
 std::vector<double> crossings(const Cavity& cavity, double busy, std::span<const double> masses);
 
 }  // namespace replicaq::theory

@@ -1,4 +1,5 @@
-// Convolution of a workload law with the tail of a size law, on a grid whose step doubles.
+// Convolution of a workload distribution with the tail of a size distribution, on a grid whose step
+// doubles.
 //
 // Level 0 has `window` cells of width `step`. Each later level merges the cells so far in pairs
 // and adds window / 2 new ones, so that a range of 2^L windows costs only L of them.
@@ -37,7 +38,7 @@ struct Moments {
   double second = 0;
 };
 
-// The tail of a size law. It is 0 beyond the cells that it was given.
+// The tail of a size distribution. It is 0 beyond the cells that it was given.
 class Kernel {
  public:
   struct Level {
