@@ -52,7 +52,7 @@ void read_failures(const py::dict& spec, Model& model) {
   model.capacity = to_vector<std::uint32_t>(spec["capacity"]);
   if (!spec.contains("timeout")) return;
   model.timeout = {spec["timeout"].cast<double>(), spec["retries"].cast<std::uint32_t>(),
-                   to_law(spec["backoff"]), spec["timeout_cancels"].cast<bool>()};
+                   to_distribution(spec["backoff"]), spec["timeout_cancels"].cast<bool>()};
 }
 
 void read_policy(const py::dict& spec, Model& model) {
@@ -78,13 +78,14 @@ void read_policy(const py::dict& spec, Model& model) {
 }
 
 void read_jobs(const py::dict& spec, Model& model) {
-  model.gaps = to_law(spec["gaps"]);
-  model.slotted = spec["slotted"].cast<bool>();
+  model.interarrival = to_distribution(spec["gaps"]);
+  if (spec["slotted"].cast<bool>()) model.arrivals = ArrivalProcess::kSlotted;
   model.slot = spec["slot"].cast<double>();
-  model.service = to_law(spec["service"]);
+  model.service = to_distribution(spec["service"]);
   model.replicas = to_enum<Replicas>(spec["replicas"], std::array{"iid", "identical", "slowdown"});
-  if (model.replicas == Replicas::kSlowdown) model.slowdown = to_law(spec["slowdown"]);
+  if (model.replicas == Replicas::kSlowdown) model.slowdown = to_distribution(spec["slowdown"]);
   if (spec.contains("trace_times")) {
+    model.arrivals = ArrivalProcess::kTrace;
     model.trace = {borrow<double>(spec["trace_times"]), borrow<double>(spec["trace_sizes"]),
                    borrow<std::int64_t>(spec["trace_servers"]), spec["stretch"].cast<double>()};
   }
@@ -106,8 +107,9 @@ void read_servers(const py::dict& spec, Model& model) {
   model.speeds = to_vector<double>(spec["speeds"]);
   model.workers = to_vector<std::uint32_t>(spec["workers"]);
   if (spec.contains("pause_cycle")) {
-    model.pauses = {to_law(spec["pause_every"]), to_law(spec["pause_length"]),
-                    spec["pause_cycle"].cast<double>()};
+    model.pauses = {to_distribution(spec["pause_every"]), to_distribution(spec["pause_length"]),
+                    spec["pause_cycle"].cast<double>(), spec["pause_grid"].cast<double>(),
+                    spec["pause_binary_grid"].cast<double>()};
   }
   model.initial = to_vector<double>(spec["initial"]);
   model.order_of = to_vector<std::uint32_t>(spec["order_of"]);
@@ -125,7 +127,7 @@ Options to_options(const py::dict& spec, std::uint32_t servers) {
                   .tail_shift = spec["tail_shift"].cast<std::uint32_t>(),
                   .summed_sizes = spec["summed_sizes"].cast<std::uint32_t>(),
                   .by_server = spec["by_server"].cast<bool>(),
-                  .laws_by_type = spec["laws_by_type"].cast<bool>(),
+                  .distributions_by_type = spec["laws_by_type"].cast<bool>(),
                   .log_jobs = spec["log_jobs"].cast<bool>(),
                   .log_replicas = spec["log_replicas"].cast<bool>(),
                   .stepped = spec["stepped"].cast<bool>(),
@@ -135,7 +137,7 @@ Options to_options(const py::dict& spec, std::uint32_t servers) {
                   .most_members = spec["most_members"].cast<std::uint64_t>(),
                   .most_live = spec["most_live"].cast<std::uint64_t>(),
                   .most_logged = spec["most_logged"].cast<std::uint64_t>(),
-                  .most_followed = spec["most_followed"].cast<std::uint64_t>()};
+                  .most_while_draining = spec["most_followed"].cast<std::uint64_t>()};
   if (!options.watched.empty()) options.column.assign(servers, kNone);
   for (std::uint32_t i = 0; i < options.watched.size(); ++i) {
     options.column.at(options.watched[i]) = i;
@@ -154,6 +156,7 @@ std::shared_ptr<Setup> to_setup(const py::dict& spec) {
   model.rate = spec["rate"].cast<double>();
   model.service_time = spec["service_time"].cast<double>();
   setup->options = to_options(spec, model.servers);
+  model.user_rule.resumable = setup->options.stepped && model.user_rule.interpreted != nullptr;
   setup->event_engine = spec["event_engine"].cast<bool>();
   return setup;
 }

@@ -12,17 +12,17 @@ std::unique_ptr<Engine> make_event_engine(const Model& model, const Options& opt
   const Uses uses = uses_of(model, options);
   const auto make = [&] {
     if (!model.workers.empty()) {
-      return model.foreseeable() ? make_loop<WorkerServers<true>, kUnpaused & ~kHedges>
-                                 : make_loop<WorkerServers<false>, kEverything>;
+      return model.obeys_lindley() ? make_loop<WorkerServers<true>, kUnpaused & ~kHedges>
+                                   : make_loop<WorkerServers<false>, kEverything>;
     }
-    if (model.foreseeable()) {
+    if (model.obeys_lindley()) {
       return uses == 0 ? make_loop<FcfsServers<true>, 0>
                        : make_loop<FcfsServers<true>, kUnpaused & ~kHedges>;
     }
-    if (model.all_fcfs() && !model.pauses.active()) {
+    if (supports(FastPath::kFcfsServers, model)) {
       if (uses == kFailures) return make_loop<FcfsServers<false>, kFailures>;
-      return uses == kHedges ? make_loop<FcfsServers<false>, kHedges>
-                             : make_loop<FcfsServers<false>, kUnpaused>;
+      return (uses & ~kFeedback) == kHedges ? make_loop<FcfsServers<false>, kHedges | kFeedback>
+                                            : make_loop<FcfsServers<false>, kUnpaused>;
     }
     if (uses == kRecords) return make_loop<RankedServers, kRecords>;
     return uses == 0 ? make_loop<RankedServers, 0> : make_loop<RankedServers, kEverything>;

@@ -79,7 +79,7 @@ class Instants : public Saving<Servers, kUses> {
         }
         if (--quota <= 0) return 0;
       }
-      if (this->crowded() || this->log_full()) break;
+      if (this->replica_limit_reached() || this->log_full()) break;
       take_arrival();
       quota -= this->source_.block.width + 1 + this->router_.take_effort();
       if (quota <= 0) return 0;
@@ -174,7 +174,7 @@ class Instants : public Saving<Servers, kUses> {
       return false;
     }
     due_now_ = false;
-    if (Base::kLists && (kUses & ~kHedges) == 0 && live_.width() == 2) {
+    if (Base::kLists && (kUses & ~(kHedges | kFeedback)) == 0 && live_.width() == 2) {
       this->finish_pair(r);
     } else if (r != kNone) {
       this->finish(r);
@@ -192,12 +192,7 @@ class Instants : public Saving<Servers, kUses> {
       this->complete(s, [this](std::uint32_t r) { mark_finished(r); });
       append(pending_, s);
     }
-    // Of a job's replicas that end together, the earliest candidate counts first.
-    if (finished_.size() > 1) {
-      std::ranges::stable_sort(finished_, {}, [this](std::uint32_t r) {
-        return std::pair(live_[r].arrival, live_[r].position);
-      });
-    }
+    if (finished_.size() > 1) live_.sort_by_age(finished_);
     for (const std::uint32_t r : finished_) {
       if (live_[r].state == State::kFinished) this->finish(r);
     }

@@ -6,10 +6,11 @@
 #include <span>
 #include <vector>
 
+#include "model/fast_paths.hpp"
 #include "model/rules.hpp"
 #include "model/user_rule.hpp"
 #include "random/alias.hpp"
-#include "random/law.hpp"
+#include "random/distribution.hpp"
 #include "support/scalar.hpp"
 
 namespace replicaq {
@@ -49,17 +50,26 @@ struct Hedging {
 struct Timeout {
   double after = kInfinity;
   std::uint32_t retries = 0;
-  Law backoff;
+  Distribution backoff;
   bool cancel = true;
 
   [[nodiscard]] bool active() const { return after < kInfinity || retries > 0; }
 };
 
 struct Pauses {
-  Law every, length;
+  Distribution every, length;
   double cycle = 0;  // the sum of their means
+  // A server's first switch is rounded up to a multiple of `grid`, and then, unless `binary_grid`
+  // is 0, to the nearest multiple of that. replicaq._simulation.pause_grid gives the reasons.
+  double grid = 0, binary_grid = 0;
 
   [[nodiscard]] bool active() const { return cycle > 0; }
+};
+
+enum class ArrivalProcess : std::uint8_t {
+  kRenewal,  // the times between arrivals are independent draws
+  kSlotted,  // each is 1 more than the whole part of a draw, in slots
+  kTrace,
 };
 
 enum class Replicas : std::uint8_t { kIid, kIdentical, kSlowdown };
@@ -88,7 +98,7 @@ struct JobTypes {
   Alias choice;
   std::vector<std::uint32_t> first;
   std::vector<std::uint32_t> servers;
-  std::vector<double> speeds;  // beside `servers`, or empty
+  std::vector<double> speeds;  // in the order of `servers`, or empty
   // The same with each type's servers rising, once sort() is called.
   std::vector<std::uint32_t> sorted;
   std::vector<double> sorted_speeds;
@@ -113,6 +123,7 @@ struct Trace {
   }
 };
 
+// features.cpp says which of these options a model uses.
 struct Model {
   std::uint32_t servers = 1;
   // The most candidates of a job; 0 if they are not listed, and the rule may take any server.
@@ -124,13 +135,13 @@ struct Model {
   Timeout timeout;
   double refresh = 0;  // 0 for a current view
 
-  Law gaps;
-  bool slotted = false;  // a gap is 1 more than the whole part of a draw, in slots
-  double slot = 1;
+  ArrivalProcess arrivals = ArrivalProcess::kRenewal;
+  Distribution interarrival;
+  double slot = 1;  // the length of one
   Trace trace;
-  Law service;
+  Distribution service;
   Replicas replicas = Replicas::kIid;
-  Law slowdown;
+  Distribution slowdown;
   std::vector<double> speeds;  // empty if all are 1
   JobTypes types;
   std::vector<ServiceOrder> orders;
@@ -144,7 +155,7 @@ struct Model {
   double rate = 1;
   double service_time = 1;
 
-  [[nodiscard]] bool replays() const { return !trace.times.empty(); }
+  [[nodiscard]] bool replays() const { return arrivals == ArrivalProcess::kTrace; }
   [[nodiscard]] bool listed() const { return candidates > 0; }
   [[nodiscard]] bool calls_user() const { return std::holds_alternative<Called>(rule); }
   // Whether a job's sizes are those at speed 1, as their servers are yet to be chosen.
@@ -160,10 +171,8 @@ struct Model {
   [[nodiscard]] bool reads_queues() const;
   // Whether ranking.hpp chooses the servers, in place of the router.
   [[nodiscard]] bool has_ranking() const;
-  // Whether a try's fate is known when it is sent, so that the recursion holds.
-  [[nodiscard]] bool foreseeable() const {
-    return all_fcfs() && !hedging.active && timeout.after == kInfinity && !pauses.active();
-  }
+  // Whether a try's fate is known when it is sent, so that Lindley's recursion holds.
+  [[nodiscard]] bool obeys_lindley() const { return supports(FastPath::kLindley, *this); }
 
   [[nodiscard]] double busy_servers() const { return earlier(rate * service_time, servers); }
   [[nodiscard]] double mean_workers() const;

@@ -6,7 +6,7 @@ namespace replicaq {
 
 Redraw::Redraw(const Model& model, const StreamKey& key)
     : model_(&model),
-      uniforms_(uniform_law(), key, Purpose::kRedraws, 0),
+      uniforms_(uniform_distribution(), key, Purpose::kRedraws, 0),
       sizes_(model.service, key, Purpose::kRedraws, 1),
       slowdowns_(model.slowdown, key, Purpose::kRedraws, 2),
       backoffs_(model.timeout.backoff, key, Purpose::kRedraws, 3) {}
@@ -58,6 +58,15 @@ Offer Redraw::offer(std::int64_t job, std::uint32_t type, double job_size) {
   }
   const std::uint32_t* const servers = model.listed() ? server_.data() : nullptr;
   return {servers, size_.data(), 1, count, type, job_size, uniform(), job, {}};
+}
+
+void Redraw::remember() { remembered_ = {uniforms_, sizes_, slowdowns_}; }
+
+void Redraw::undo() {
+  if (remembered_.empty()) return;
+  uniforms_ = remembered_[0];
+  sizes_ = remembered_[1];
+  slowdowns_ = remembered_[2];
 }
 
 void Redraw::serialize(Archive& archive) {

@@ -20,9 +20,9 @@ constexpr int kMostPrefetched = 8;
 
 Source::Source(const Model& model, const StreamKey& key)
     : model_(&model),
-      slotted_(model.slotted),
+      arrivals_(model.arrivals),
       capacity_(model.sizes_for_each_job() > kWide ? kLanes : kBlock),
-      gap_stream_(make_stream(key, Purpose::kGaps)),
+      interarrival_stream_(make_stream(key, Purpose::kInterarrival)),
       type_stream_(make_stream(key, Purpose::kTypes)),
       tie_stream_(make_stream(key, Purpose::kTies)),
       scratch_(kBlockRoom) {
@@ -55,11 +55,7 @@ Source::Source(const Model& model, const StreamKey& key)
     deck_.resize(model.servers);
   }
   std::iota(deck_.begin(), deck_.end(), 0);
-  for (std::uint32_t type = 0; type < types.count(); ++type) {
-    if (types.first[type + 1] - types.first[type] < model.candidates) {
-      block.available.resize(block.stride);
-    }
-  }
+  if (features_of(model).has(Feature::kFewerCandidates)) block.available.resize(block.stride);
 }
 
 Moments Source::draw(Block& into, const Lookups& servers) {
@@ -74,9 +70,10 @@ Moments Source::draw(Block& into, const Lookups& servers) {
   return sizes;
 }
 
-void Source::set_gaps(Law gaps, bool slotted) {
-  other_gaps_ = std::make_shared<const Law>(std::move(gaps));
-  slotted_ = slotted;
+void Source::set_interarrival(Distribution interarrival, ArrivalProcess arrivals) {
+  if (model_->replays()) return;
+  other_interarrival_ = std::make_shared<const Distribution>(std::move(interarrival));
+  arrivals_ = arrivals;
 }
 
 int Source::arrivals_by(int begin, double time) const {
@@ -89,7 +86,7 @@ void Source::serialize(Archive& archive, int& cursor) {
   archive.value("source.last_arrival", last_arrival_);
   archive.value("source.replayed", replayed_);
   archive.below("source.replayed", model_->trace.times.size() + 1);
-  serialize_stream(archive, "gaps", gap_stream_);
+  serialize_stream(archive, "gaps", interarrival_stream_);
   serialize_stream(archive, "types", type_stream_);
   serialize_stream(archive, "ties", tie_stream_);
   for (std::size_t i = 0; i < size_streams_.size(); ++i) {
@@ -140,20 +137,30 @@ Stream& Source::at(std::vector<Stream>& streams, int position) {
 }
 
 void Source::fill_arrivals(Block& into) {
+  const Distribution& interarrival =
+      other_interarrival_ ? *other_interarrival_ : model_->interarrival;
   double* times = into.arrival.data();
-  if (model_->replays()) {
-    const Trace& trace = model_->trace;
-    into.jobs = static_cast<int>(std::min<std::size_t>(capacity_, trace.times.size() - replayed_));
-    for (int j = 0; j < into.jobs; ++j) times[j] = trace.times[replayed_ + j] * trace.stretch;
-    return;
+  switch (arrivals_) {
+    case ArrivalProcess::kTrace:
+      return replay_arrivals(into);
+    case ArrivalProcess::kRenewal:
+      interarrival.fill(interarrival_stream_, times, capacity_);
+      break;
+    case ArrivalProcess::kSlotted:
+      interarrival.fill(interarrival_stream_, times, capacity_);
+      for (int j = 0; j < capacity_; ++j) times[j] = (std::floor(times[j]) + 1) * model_->slot;
+      break;
   }
   into.jobs = capacity_;
-  (other_gaps_ ? *other_gaps_ : model_->gaps).fill(gap_stream_, times, capacity_);
-  if (slotted_) {
-    for (int j = 0; j < capacity_; ++j) times[j] = (std::floor(times[j]) + 1) * model_->slot;
-  }
   kernels().accumulate(times, capacity_, last_arrival_);
   last_arrival_ = times[capacity_ - 1];
+}
+
+void Source::replay_arrivals(Block& into) const {
+  const Trace& trace = model_->trace;
+  double* times = into.arrival.data();
+  into.jobs = static_cast<int>(std::min<std::size_t>(capacity_, trace.times.size() - replayed_));
+  for (int j = 0; j < into.jobs; ++j) times[j] = trace.times[replayed_ + j] * trace.stretch;
 }
 
 void Source::fill_types(Block& into) {

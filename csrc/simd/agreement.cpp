@@ -5,8 +5,6 @@
 #include <cstring>
 #include <memory>
 
-#include "random/stream.hpp"
-
 namespace replicaq {
 
 namespace {
@@ -56,21 +54,34 @@ struct Memory {
 
   void race(const Kernels& k, int width, const Race& rule) {
     free = {};
-    k.recur_races(jobs(width), rule, free.data(), begin, end, true);
+    k.lindley_races(jobs(width), rule, free.data(), begin, end, true);
   }
 };
 
-// The portable kernels have no recur_pairs, and a step of recur_races does the same.
-void recur_pairs(const Kernels& k, Memory& m) {
+// The portable kernels have no lindley_pairs, and a step of lindley_races does the same.
+void lindley_pairs(const Kernels& k, Memory& m) {
   m.free = {};
   m.done = {};
   m.start = {};
   const Pairs pairs{m.arrival.data(), m.server.data(), m.size.data(),
                     m.free.data(),    m.start.data(),  m.done.data()};
   for (int j = m.begin; j < m.end; ++j) {
-    if (k.recur_pairs != nullptr) j = k.recur_pairs(pairs, j, m.end, true);
-    if (j < m.end) k.recur_races(m.jobs(2), {1, 0, 0}, m.free.data(), j, j + 1, false);
+    if (k.lindley_pairs != nullptr) j = k.lindley_pairs(pairs, j, m.end, true);
+    if (j < m.end) k.lindley_races(m.jobs(2), {1, 0, 0}, m.free.data(), j, j + 1, false);
   }
+}
+
+// Any well-mixed state will do, as both sets of kernels get the same. This is Knuth's congruential
+// generator, with its high bits folded into its weak low ones.
+Stream scrambled_stream(std::uint64_t seed) {
+  Stream stream{};
+  for (auto& word : stream.state) {
+    for (std::uint64_t& lane : word) {
+      seed = seed * 6364136223846793005 + 1442695040888963407;
+      lane = seed ^ (seed >> 32);
+    }
+  }
+  return stream;
 }
 
 struct Step {
@@ -110,7 +121,7 @@ constexpr auto kSteps = std::to_array<Step>({
        }
      }},
     {"bins", [](auto& k, auto& m) { k.bins(m.size.data(), kBlock, 1, m.response_bins.data()); }},
-    {"recur_races", [](auto& k, auto& m) { m.race(k, kRows, {3, .1, .2}); }},
+    {"lindley_races", [](auto& k, auto& m) { m.race(k, kRows, {3, .1, .2}); }},
     {"measure",
      [](auto& k, auto& m) {
        for (const int width : {1, 2, kRows}) m.measure(k, width, {(width + 1) / 2, .1, .2});
@@ -125,7 +136,7 @@ constexpr auto kSteps = std::to_array<Step>({
        m.found = k.outlasting_at_few(m.leave.data(), m.server.data(), m.begin, m.end,
                                      m.arrival[m.end - 1], kServers / 8, m.listed.data());
      }},
-    {"recur_pairs", recur_pairs},
+    {"lindley_pairs", lindley_pairs},
     {"backlog", [](auto& k, auto& m) { k.backlog(m.free.data(), kServers, 5, m.variates.data()); }},
     {"measure",
      [](auto& k, auto& m) {
@@ -144,7 +155,7 @@ const char* first_difference(const Kernels& a, const Kernels& b, std::uint64_t s
   const auto ours = std::make_unique<Memory>();
   const auto theirs = std::make_unique<Memory>();
   for (Memory* memory : {ours.get(), theirs.get()}) {
-    memory->stream = make_stream({seed, 0, 0}, Purpose::kSizes);
+    memory->stream = scrambled_stream(seed);
     memory->begin = static_cast<int>(seed % 17);
     memory->end = kBlock - static_cast<int>(seed % 19);
   }

@@ -21,5 +21,7 @@ int main() {
   test_worker_times();
   test_scoreboard();
   test_kernels();
+  test_dispatchers();
+  test_fast_paths();
   std::puts("The unit tests passed.");
 }

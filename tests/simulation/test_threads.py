@@ -28,7 +28,7 @@ def pipelined(monkeypatch):
 
     def spy(plan, run, *more):
         # The small copy that looks for a retry storm is no part of the run.
-        if not plan.lean:
+        if plan.keeps_details:
             seen.append(run.pipelined)
         return take_tally(plan, run, *more)
 

@@ -9,7 +9,7 @@ from .._figures.targets import Target
 from .._simulation import stopping
 from .._simulation.diagnosis import why_unsteady
 from .._simulation.endings import Ending
-from .._simulation.reading import CONGESTION, Reading
+from .._simulation.reading import CONGESTION, Reading, relative_half_width
 from .._statistics.columns import ARRIVALS, RESPONSE, SERVED
 from .pairing import Observation, observe, paired_noise
 from .trial import CAUTION, Trial, power_of_two
@@ -188,7 +188,7 @@ class Candidate:
         if isinstance(objective, str):
             return 0.0
         value, _, _, noise = self._bounds(objective)
-        return noise / value if value else noise and math.inf
+        return relative_half_width(noise, value)
 
     @property
     def rank(self) -> tuple[float, ...]:

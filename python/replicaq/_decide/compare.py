@@ -234,4 +234,6 @@ def _error(observed: list[Observation], noise: Floats, steady: Any) -> float:
     """The widest half-width of a difference, over the best value; if that is 0, over the next."""
     values = [each.value for each, kept in zip(observed, steady, strict=True) if kept]
     widest = float(noise[np.ix_(steady, steady)].max(initial=0))
-    return widest and widest / min((value for value in values if value > 0), default=math.ulp(0))
+    if widest == 0:
+        return 0.0
+    return widest / min((value for value in values if value > 0), default=math.ulp(0))

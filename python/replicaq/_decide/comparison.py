@@ -156,7 +156,7 @@ class Comparison:
         results = self.results.values()
         losses = any(result.loss_probability.mean > 0 for result in results)
         heading = ["", target.name, "95% interval", "above the best", "95% interval"]
-        rows = [[*heading, "replicas", "wasted", *["lost"] * losses, ""]]
+        rows = [[*heading, "replicas", "wasted", *(["lost"] if losses else []), ""]]
         for label in self._ranked():
             result = self.results[label]
             # A replay's numbers are exact, even if it is overloaded.
@@ -170,7 +170,11 @@ class Comparison:
                     *(gap or ["", ""]),
                     "" if math.isnan(replicas) else f"{replicas:.3f}",
                     "" if math.isnan(wasted) else f"{wasted:.1%}",
-                    *[f"{lost:.2%}" if lost >= 1e-4 or not lost else f"{lost:.1e}"] * losses,
+                    *(
+                        [f"{lost:.2%}" if lost >= 1e-4 or not lost else f"{lost:.1e}"]
+                        if losses
+                        else []
+                    ),
                     self._note(label, contenders),
                 ]
             )

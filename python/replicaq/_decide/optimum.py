@@ -98,12 +98,15 @@ class Optimum:
     def _table(self) -> tuple[str, list[list[str]], list[str]]:
         objective, sign, limits = self._goal
         name = objective if isinstance(objective, str) else objective.label
-        aim = f"{'Least' if sign > 0 else 'Greatest'} {name}{' within the limits' * bool(limits)}"
+        aim = f"{'Least' if sign > 0 else 'Greatest'} {name}"
+        if limits:
+            aim += " within the limits"
         labels = {k: f"{v:g}" if isinstance(v, float) else v for k, v in self._labels.items()}
         heading = f"{aim if self.feasible else 'Nothing is feasible. Nearest'}: {describe(labels)}"
-        rows = [["", "fresh run", "95% interval", "limit" * bool(limits)]]
+        rows = [["", "fresh run", "95% interval", "limit" if limits else ""]]
         costs = [Target("replicas_per_job"), Target("wasted_work"), Target("utilization")]
-        costs += [Target("loss_probability")] * (self.result.loss_probability.mean > 0)
+        if self.result.loss_probability.mean > 0:
+            costs.append(Target("loss_probability"))
         for target in dict.fromkeys([*self._goal.targets, *costs]):
             limit = f"{limits[target]:g}" if target in limits else ""
             rows.append([target.label, *tables.cells(target.estimate(self.result)), limit])

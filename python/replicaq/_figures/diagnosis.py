@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Iterable
+import itertools
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from .._errors import NotStationaryWarning, ReplicaqWarning, warn
+
+# A warning lists so many servers or job types, and counts the rest.
+_MOST_NUMBERED = 3
 
 
 class State(enum.IntEnum):
@@ -113,3 +117,13 @@ _NOTES = {State.STEADY: "", State.UNSETTLED: "not settled", State.OVERLOADED: "o
 def raise_warnings(findings: Iterable[Finding]) -> None:
     for finding in findings:
         warn(finding.text, finding.category)
+
+
+def numbered(noun: str, numbers: Collection[int]) -> str:
+    """Return words such as "server 3", "servers 0 and 1" or "servers 0, 1, 2 and 97 more"."""
+    words = [str(number) for number in itertools.islice(numbers, _MOST_NUMBERED + 1)]
+    if len(numbers) == 1:
+        return f"{noun} {words[0]}"
+    if len(numbers) > len(words):
+        words[-1] = f"{len(numbers) - _MOST_NUMBERED:,} more"
+    return f"{noun}s {', '.join(words[:-1])} and {words[-1]}"

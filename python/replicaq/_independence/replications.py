@@ -39,4 +39,4 @@ def snapshots_in_order(
             )
         return tally.queue_length, tally.workload
 
-    yield from runner._map(replicate, range(replications))
+    yield from runner.map(replicate, range(replications))

@@ -21,6 +21,7 @@ from .._model.value import Quantity
 from .._rule.prepare import Units
 from .._statistics.columns import TIME_POWERS
 from . import lattice
+from .endings import Status
 from .traffic import Traffic
 
 if TYPE_CHECKING:
@@ -240,7 +241,7 @@ class ClockedRun:
 
     def advance(self, time: float, jobs: int, seconds: float) -> str:
         status = self._run.advance(self.clock.instant(time), jobs, seconds)
-        if status == "reached":
+        if Status(status) is Status.REACHED:
             self._asked = time
         return status
 

@@ -14,8 +14,12 @@ from .._model.needs import RENEWAL, WORK_CONSERVING, Support
 from .._statistics.columns import ARRIVALS, DURATION, SERVED, USEFUL, WASTED
 from .plan import Plan
 
+# The engine sums the sizes of at most so many of a job's candidates.
 _MOST_POSITIONS = 8
+# A sum is about normal once it has so many terms for each unit of their squared skewness.
 _JOBS_PER_SQUARED_SKEW = 300
+# A distribution with a smaller squared coefficient of variation is constant.
+_CONSTANT = 1e-9
 _ALIKE_SERVERS = RENEWAL | Support(
     features=[
         "refresh",
@@ -39,7 +43,7 @@ def _is_exact(sampler: Sampler) -> bool:
 
 def _jobs_needed(law: Law, power: int) -> float:
     """The draws that it takes for the sum of their powers to be about normal."""
-    if law._tail_index() <= 3 * power or not _is_exact(law._sampler()) or not law.scv > 1e-9:
+    if law._tail_index() <= 3 * power or not _is_exact(law._sampler()) or not law.scv > _CONSTANT:
         return math.inf
     second, third = (law._moment(order * power) for order in (2, 3))
     if not 0 < second < math.inf:
@@ -94,7 +98,7 @@ def usable(plan: Plan, jobs: float) -> list[str]:
 
 
 def inputs(plan: Plan, names: list[str], batches: Floats, drawn: Floats) -> Floats:
-    """Each control less its mean, from a ledger's sums. Controls are the last axis."""
+    """Return each control less its mean, from the batches' sums. Controls are the last axis."""
     law, unit = plan.system.service, plan.clock.unit or 1.0
 
     def centred(name: str) -> Floats:

@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from .._figures.diagnosis import Cause, Diagnosis, Finding
+from .._figures.diagnosis import Cause, Diagnosis, Finding, numbered
 from .._figures.targets import MEAN
-from .._figures.wrapping import numbered
 from .._model import work
 from .._statistics.columns import ARRIVALS, SERVED
 from .._statistics.steady_state import Trouble

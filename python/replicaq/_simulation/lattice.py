@@ -170,6 +170,14 @@ def _fixed_durations(traffic: Traffic) -> Floats:
     return np.union1d(_distinct(np.array(numbers)), _distinct(_in_released_order(traffic, drawn)))
 
 
+def _fixed_pauses(traffic: Traffic) -> Floats:
+    """Return the fixed values of the pauses' durations, and initial workloads."""
+    declared = traffic.system._times_and_sizes
+    drawn = [atoms(sampler_of(each.value)) for each in declared if each.path.startswith("pauses.")]
+    initial = _NOTHING if traffic.initial is None else _sample(traffic.initial)
+    return _distinct(np.concatenate([*drawn, initial]))
+
+
 def _in_released_order(traffic: Traffic, drawn: list[Floats]) -> Floats:
     """Join drawn durations, `refresh` and `initial`, at their positions in release 0.2.0.
 
@@ -243,8 +251,11 @@ def _is_exact_already(system: System, unit: float, divided: Floats) -> bool:
     return _is_round(np.concatenate([[unit], divided, *map(_sample, all_speeds(system))]))
 
 
-def find_unit(traffic: Traffic) -> float | None:
-    """Find the lattice's unit, or None if nothing ties or the times are exact as they are."""
+def find_unit(traffic: Traffic, with_timers: bool = True) -> float | None:
+    """Find the lattice's unit, or None if nothing ties or the times are exact as they are.
+
+    Without timers, the only durations that count are those of the pauses and initial workloads.
+    """
     system, trace = traffic.system, traffic.trace
     interarrivals = _fixed_interarrivals(traffic)
     has_fixed_arrivals = len(interarrivals) > 0
@@ -258,7 +269,8 @@ def find_unit(traffic: Traffic) -> float | None:
             return None
         if len(atoms(system.service._sampler())) == 0:
             return None
-    services, durations = _fixed_services(traffic), _fixed_durations(traffic)
+    services = _fixed_services(traffic)
+    durations = _fixed_durations(traffic) if with_timers else _fixed_pauses(traffic)
     has_fixed_services = len(services) > 0
 
     typical = traffic.service_time

@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from .._figures.diagnosis import Cause, Finding
-from .._figures.wrapping import numbered
+from .._figures.diagnosis import Cause, Finding, numbered
 from .._statistics.columns import AREA, DURATION, RESPONSE, SERVED
 from .._statistics.series import grouped
 from .._statistics.steady_state import Trouble, grows_linearly, keeps_rising

@@ -1,4 +1,4 @@
-"""Gathers the tallies of all replications, before the warm-up is known."""
+"""Gathers the outputs of all replications, before the warm-up is known."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .._statistics.falls import Falls
 from .._statistics.series import Series, Stack
 from .endings import Ending
 from .plan import Plan
-from .tally import AREA_CARRY, BUSY_CARRY, FASTEST, SLOWEST, TICK, Tally
+from .tally import AREA_CARRY, BUSY_CARRY, FASTEST, HISTOGRAM_FIELDS, SLOWEST, TICK, Tally
 
 # The rows of the histograms are merged once they have grown by so many.
 _MOST_ROWS = 2**17
@@ -73,7 +73,7 @@ class Pool:
         self._plan = plan
         self._types = len(plan.system.job_types or ())
         self.series = Series()
-        self.type_series = Series(4 * self._types)
+        self.type_series = Series(len(_core.TYPE_BATCH_COLUMNS) * self._types)
         self.records: list[Tally] = []
         self.endings: set[Ending] = set()
         self.falls = None
@@ -98,8 +98,8 @@ class Pool:
             self.backlogs = self.backlogs + tally.backlogs
             self.watched += 1
         if tally.tails is not None:
-            for law, stack in enumerate(self._tails):
-                stack.add(tally.tails[:, law], tally.ticks)
+            for index, stack in enumerate(self._tails):
+                stack.add(tally.tails[:, index], tally.ticks)
         if self._plan.controlled and tally.drawn is not None:
             sums = np.hstack([tally.batches, tally.drawn]) if len(tally.drawn) else tally.batches
             self._inputs.add(sums, tally.ticks)
@@ -107,12 +107,15 @@ class Pool:
         if self.falls is not None:
             self.falls.add(tally.batches)
         if self._types:
-            table = tally.type_batches.reshape(len(tally.batches), 4 * self._types)
+            table = tally.type_batches.reshape(
+                len(tally.batches), len(_core.TYPE_BATCH_COLUMNS) * self._types
+            )
             self.type_series.add(table, tally.ticks)
         self._histograms.append(tally.histograms)
         self._rows += len(tally.histograms)
         if self._rows > _MOST_ROWS + 2 * len(self._histograms[0]):
-            self._histograms = [_core.merge_rows(np.concatenate(self._histograms)).reshape(-1, 4)]
+            merged = _core.merge_rows(np.concatenate(self._histograms))
+            self._histograms = [merged.reshape(-1, HISTOGRAM_FIELDS)]
             self._rows = len(self._histograms[0])
         self._add_remainders(tally)
         self.records.append(
@@ -154,11 +157,11 @@ class Pool:
         sums = self._inputs.array(self.series.ticks)
         return sums[..., :COLUMNS], sums[..., COLUMNS:]
 
-    def tails(self, law: int, cut: int) -> tuple[Floats, Floats] | None:
+    def tails(self, index: int, cut: int) -> tuple[Floats, Floats] | None:
         """Return the coarse histograms from batch `cut` on, by batch and by replication; or None."""
         if self.lacks_tails:
             return None
-        counts = self._tails[law].array(self.series.ticks)[:, cut:]
+        counts = self._tails[index].array(self.series.ticks)[:, cut:]
         batches = counts.sum(axis=0)
         if not batches[:, 0].any():
             return None

@@ -1,4 +1,4 @@
-"""Reads the pooled sums of a run: its course, and each metric with its error."""
+"""Output analysis: finds a run's warm-up, and estimates each metric with its error."""
 
 from __future__ import annotations
 
@@ -19,50 +19,81 @@ from .._statistics.series import CUTS
 from .._statistics.steady_state import LATEST_WARMUP, Course, Trouble, read_course
 from .._statistics.tails import Tail
 from . import controls, rare_waits, storms, time_scales
-from . import pool as laws
 from .endings import Ending
 from .plan import Plan
-from .pool import Pool
+from .pool import NO_HISTOGRAM, QUEUE_LAW, RESPONSE_LAW, Pool
 from .ratios import RATIOS, terms
 from .watch import Watch
 
-# In the order of the histograms.
+# These metrics grow with congestion, and have histograms, which are in this order.
 CONGESTION = ("response_time", "waiting_time", "workload", "queue_length")
-# Controls would fix these but for effects at the ends of the run, which batches do not show.
+# Controls would remove all the error of these, but for effects at the ends of the run. Batches do
+# not show those, so the intervals would be too narrow.
 _UNCONTROLLED = ("utilization", "throughput")
+# Controls are fitted only if the correlation time is at most this share of the run.
 _LONGEST_CONTROLLED_MEMORY = 0.05
-# Beyond this relative error, queues answer their input too unevenly for a linear fit.
+# Beyond these errors of the mean and the delay, queues answer their input too unevenly for a linear fit.
 _WIDEST_CONTROLLED = 0.04
 _WIDEST_CONTROLLED_DELAY = 0.08
-# With fewer, the tail of a batch says less than its mean does.
+# With controls the warm-up is doubled, up to this share of the run.
+_LONGEST_DOUBLED_WARMUP = 0.3
+# A slow part that makes swings has a correlation time of its warm-up divided by this.
+_SWINGS_PER_WARMUP = 3
+# Corrections keep so many binary digits, so that they are the same on every processor.
+_CORRECTION_DIGITS = 20
+# An interval leans upward by at most this share of its half-width.
+_MOST_LEAN = 0.5
+# A correction changes the weight of a histogram's bin by at most this factor.
+_MOST_REWEIGHTING = 2
+# With fewer jobs, the tail of a batch says less than its mean does.
 _FEW_JOBS = 1_000
 
 
 class Measure(NamedTuple):
-    """A target's estimate. `noise` is the half-width that a longer run would narrow."""
+    """A target's estimate, with the parts of its error.
+
+    Attributes:
+        estimate: The value and its interval.
+        noise: The part of the half-width that a longer run would narrow.
+        residuals: Each batch's part in the error, if the plan keeps those.
+        blur: What the width of a histogram's bin adds, if that could keep a precision out of
+            reach; otherwise 0.
+    """
 
     estimate: Estimate
     noise: float
-    residuals: Residuals  # its own, if the plan keeps residuals
-    blur: float = 0.0  # what the histogram's bins add, if that could keep a precision out of reach
+    residuals: Residuals
+    blur: float = 0.0
 
     @property
     def error(self) -> float:
-        """The noise, relative to the estimate; infinite if it is unknown."""
-        if math.isnan(self.noise):
-            return math.inf
-        return self.noise / self.estimate.mean if self.estimate.mean else self.noise and math.inf
+        """The relative half-width."""
+        return relative_half_width(self.noise, self.estimate.mean)
+
+
+def relative_half_width(half_width: float, mean: float) -> float:
+    """Return the ratio of the two. It is infinite if it is unknown, or if only the mean is 0."""
+    if math.isnan(half_width):
+        return math.inf
+    if mean == 0:
+        return 0.0 if half_width == 0 else math.inf
+    return half_width / mean
 
 
 def share(mean: float, half_width: float) -> Estimate:
+    """Return an estimate that lies between 0 and 1."""
     mean = min(max(mean, 0.0), 1.0)
     return Estimate(mean, Interval(max(mean - half_width, 0.0), min(mean + half_width, 1.0)))
 
 
 def congestion(mean: float, half_width: float) -> Estimate:
-    """A run that met little congestion also underrates its error, so the interval leans upward."""
-    mean = max(mean, 0.0)
-    centre = mean + half_width * min(half_width / mean, 0.5) if mean else mean
+    """Return an estimate whose interval leans upward.
+
+    A run that happens to meet little congestion also underrates its error.
+    """
+    mean = centre = max(mean, 0.0)
+    if mean:
+        centre += half_width * min(half_width / mean, _MOST_LEAN)
     return Estimate(mean, Interval(max(centre - half_width, 0.0), centre + half_width))
 
 
@@ -86,16 +117,17 @@ def _within(histogram: Histogram, least: float, greatest: float) -> Histogram:
 
 
 def _reweighted(histogram: Histogram, shares: Floats, corrected: Floats) -> Histogram:
-    """With `corrected` of the weight beyond the points that had `shares` of it, both rising."""
+    """Reweight the bins, so that where the tail was `shares` it is `corrected`. Both rise."""
     low, high, weight = histogram
     edges = np.concatenate([[0.0], shares, [1.0]])
-    factors = (np.diff(np.concatenate([[0.0], corrected, [1.0]])) / np.diff(edges)).clip(0.5, 2)
+    factors = np.diff(np.concatenate([[0.0], corrected, [1.0]])) / np.diff(edges)
+    factors = factors.clip(1 / _MOST_REWEIGHTING, _MOST_REWEIGHTING)
     beyond = (np.cumsum(weight[::-1])[::-1] - weight / 2) / weight.sum()
     return Histogram(low, high, weight * factors[np.searchsorted(shares, beyond)])
 
 
 def _allows_controls(course: Course, pool: Pool) -> bool:
-    """The fit needs a run that is long beside its memory, with every job followed out."""
+    """Say whether the run is long, precise and complete enough for controls to be fitted."""
     series, cut = pool.series, course.cut
     if course.trouble or not 0 < course.memory <= _LONGEST_CONTROLLED_MEMORY:
         return False
@@ -109,16 +141,28 @@ def _allows_controls(course: Course, pool: Pool) -> bool:
         lambda sums: (sums[:, [columns.RESPONSE]], sums[:, [columns.SERVED]]),
         course.memory,
     )
-    return bool(half_widths(residuals, mean) <= _WIDEST_CONTROLLED * mean)
+    if not half_widths(residuals, mean) <= _WIDEST_CONTROLLED * mean:
+        return False
+    delay = rare_waits.measure_delay(series, course)
+    return delay.error <= _WIDEST_CONTROLLED_DELAY or not delay.share
 
 
 class Reading:
-    """Each part is worked out when it is first asked for.
+    """The warm-up and the estimates of one run. Each estimate is worked out when first asked for.
 
     Args:
         plan: The run.
         pool: Its replications.
-        warmup: Since the origin, for systems that share one; no less than any of their own.
+        warmup: The least warm-up, counted from the origin, for systems that share one.
+
+    Attributes:
+        width: The time that a batch spans.
+        horizon: The time at which the last replication ended.
+        time_scales: The slow parts of the model that a run to a precision must wait for.
+        course: The warm-up, the correlation time, and whether the run has settled.
+        storm: Why failing tries keep the run from a steady state, or None.
+        total: The sum of each column after the warm-up.
+        controls_used: The names of the control variates.
     """
 
     def __init__(self, plan: Plan, pool: Pool, warmup: float | None = None) -> None:
@@ -136,17 +180,15 @@ class Reading:
         course = read_course(series, self.width, find, least_warmup / self.width, tolerance)
         if swings := [each.warmup for each in self.time_scales if each.swings]:
             measured = max(series.common - course.cut, 1) * self.width
-            course = course._replace(memory=max(course.memory, max(swings) / 3 / measured))
+            slowest = max(swings) / _SWINGS_PER_WARMUP / measured
+            course = course._replace(memory=max(course.memory, slowest))
         self.storm = storms.read_storm(plan, pool, course)
         if self.storm is not None:
             course = course._replace(trouble=Trouble.DRIFT)
         controlled = plan.controlled and _allows_controls(course, pool)
-        if controlled:
-            delay = rare_waits.measure_delay(series, course)
-            controlled = delay.error <= _WIDEST_CONTROLLED_DELAY or not delay.share
         if controlled and find and warmup is None:
             # What is left of the transient would stand out from the smaller noise.
-            longest = min(2 * course.cut, 0.3 * series.common)
+            longest = min(2 * course.cut, _LONGEST_DOUBLED_WARMUP * series.common)
             course = course._replace(cut=max(course.cut, *(c for c in CUTS if c <= longest)))
         self.course = course
         self.total: list[float] = series.total[self.course.cut :].sum(axis=0).tolist()
@@ -158,7 +200,7 @@ class Reading:
 
     @property
     def warmup(self) -> float:
-        """Since the plan's origin."""
+        """The length of the warm-up, counted from the plan's origin."""
         return self.course.cut * self.width
 
     def outlasts(self, scale: time_scales.TimeScale) -> bool:
@@ -197,16 +239,17 @@ class Reading:
             names = {*CONGESTION, plan.targeted.metric}.difference(_UNCONTROLLED)
             chosen = sorted(map(list(RATIOS).index, names))
             fitted, rest = self._controls.fit(residuals.column(chosen))
-            shifts[chosen] = rounded(fitted, ratios[chosen], 20)
+            shifts[chosen] = rounded(fitted, ratios[chosen], _CORRECTION_DIGITS)
             widths[chosen] = half_widths(rest, ratios[chosen])
             corrected = {index: rest.column(place) for place, index in enumerate(chosen)}
         elif plan.precision is not None and _WIDEST_CONTROLLED_DELAY < self.delay.error < math.inf:
             widths = widths * rare_waits.WIDENING
 
         duration = total[columns.DURATION] or math.nan
-        busy, area = self.pool.after(cut * series.ticks)[0].tolist()
+        busy, area = self.pool.after(cut * series.ticks).carries.tolist()
         servers = plan.system.servers
-        # What engines booked ahead of the clock or behind it, and what the sum is shared by.
+        # For each mean over time: what the engine accumulated ahead of its clock or behind it, and
+        # the number of workers or servers that share the sum.
         integrals = {
             "utilization": (busy, plan.system._total_workers),
             "workload": (area, servers),
@@ -234,13 +277,13 @@ class Reading:
 
     @functools.cached_property
     def histograms(self) -> list[Histogram]:
-        """In the order of pool.py."""
+        """The distributions after the warm-up, in the order of the constants in pool.py."""
         tick = self.course.cut * self.pool.series.ticks
         _, fastest, slowest, _ = self.pool.after(tick)
         histograms = self.pool.histograms(tick)
-        histograms[laws.RESPONSE_LAW] = _within(histograms[laws.RESPONSE_LAW], fastest, slowest)
+        histograms[RESPONSE_LAW] = _within(histograms[RESPONSE_LAW], fastest, slowest)
         if not all(each.queues_sampled for each in self.pool.records):
-            histograms[laws.QUEUE_LAW] = laws.NO_HISTOGRAM
+            histograms[QUEUE_LAW] = NO_HISTOGRAM
         return histograms
 
     def _tail_controls(self, name: str) -> Controls | None:
@@ -250,20 +293,22 @@ class Reading:
     def _tail(self, name: str) -> tuple[Tail | None, Histogram, TailError | None]:
         if name in self._tails:
             return self._tails[name]
-        law = CONGESTION.index(name)
-        histogram, error, tail = self.histograms[law], None, None
+        index = CONGESTION.index(name)
+        histogram, error, tail = self.histograms[index], None, None
         if name not in TAILED:
             return tail, histogram, error
         jobs = self.total[columns.SERVED]
         if jobs >= _FEW_JOBS or self.pool.lacks_tails:
-            counts = self.pool.tails(law, self.course.cut)
+            counts = self.pool.tails(index, self.course.cut)
             tail = None if counts is None else Tail(*counts, self.course.memory)
             jobs = 0 if tail is None else jobs
         if tail is not None and len(shares := tail.landmarks()):
             residuals = tail.residuals(shares)
             if (fitting := self._tail_controls(name)) is not None:
                 shift, residuals = fitting.fit(residuals)
-                histogram = _reweighted(histogram, shares, shares - rounded(shift, shares, 20))
+                histogram = _reweighted(
+                    histogram, shares, shares - rounded(shift, shares, _CORRECTION_DIGITS)
+                )
             error = tail.error(shares, residuals)
         elif jobs:
             error = TailError.like_mean(jobs, self._means[name].noise, self._variance(name))
@@ -276,7 +321,7 @@ class Reading:
         return variance(total[ratio.squares], total[ratio.denominator], total[ratio.numerator])
 
     def estimate(self, name: str) -> Estimate:
-        """A metric, as a result holds it."""
+        """Return a metric as a result holds it."""
         mean = self._means[name].estimate
         if name not in CONGESTION:
             return mean
@@ -286,6 +331,7 @@ class Reading:
         return {name: self.estimate(name) for name in RATIOS}
 
     def measure(self, target: Target) -> Measure:
+        """Return a mean or a quantile, with the parts of its error."""
         if target.level is None:
             return self._means[target.metric]
         if target not in self._quantiles:
@@ -295,8 +341,8 @@ class Reading:
     def _quantile(self, name: str, level: float) -> Measure:
         tail, histogram, error = self._tail(name)
         mean = self._means[name]
-        law = Distribution(math.nan, mean.estimate.ci, math.nan, histogram, error)
-        found, estimate = law._quantiles(np.array(level)), law._at(level)
+        times = Distribution(math.nan, mean.estimate.ci, math.nan, histogram, error)
+        found, estimate = times._quantiles(np.array(level)), times._at(level)
         residuals = mean.residuals.column(0)
         if tail is not None and len(tail.landmarks()):
             residuals = tail.residuals(np.array([1 - level]))

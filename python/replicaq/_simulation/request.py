@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,10 +42,11 @@ def make_plan(
     record: Iterable[str] = (),
     engine: str = "auto",
     kind: type[Plan] = Plan,
+    **own_fields: Any,
 ) -> Plan:
     """Check the arguments of `simulate`, and refuse a run that could not be made.
 
-    `kind` is `Plan`, or a subclass for a run that measures something else.
+    `kind` is `Plan`, or a subclass for a run that measures something else, with `own_fields`.
     """
     check_system(system)
     if horizon is None and jobs is None and precision is None and trace is None:
@@ -77,6 +79,7 @@ def make_plan(
         # Neither changes a run of fixed length, so neither may change its key in a store.
         target="mean" if precision is None else target,
         variance_reduction=precision is None or bool(variance_reduction),
+        **own_fields,
     )
     _check_jobs(plan)
     _check_times(plan)
@@ -113,6 +116,7 @@ def _checked_record(record: object) -> tuple[str, ...]:
 
 
 def _width(plan: Plan) -> str:
+    """Return the number of a job's candidates, as a message gives it."""
     balanced = plan.system.policy._dispatch().balancer is not None
     count = plan.candidates or plan.most_usable
     return f"{count} candidates" if balanced else f"d={count}"

@@ -17,6 +17,7 @@ from .._rule.prepare import runs_in_python
 from .._statistics.steady_state import grows_linearly
 from . import limits
 from .clock import ClockedRun
+from .endings import Ending, Status
 from .plan import Plan
 from .pool import Pool
 from .reading import Reading
@@ -24,10 +25,16 @@ from .spec import make_setup
 from .stopping import PrecisionRule
 from .tally import TICK, Tally, flow_of, peek, take_tally
 
-SLICE = 0.02  # seconds, so that Ctrl-C is seen
-_QUICK_SERVERS = 10**6
+# An engine returns to Python after so many seconds, so that Ctrl-C is seen.
+SLICE = 0.02
+# The progress of other threads is shown at intervals of so many seconds.
+_PROGRESS_INTERVAL = 0.05
+# A run with up to so many workers is built within a slice, even if they pause.
+_QUICK_WORKERS = 10**4
+# Running so many jobs again takes long enough to be worth doing on a worker.
 _LONG_JOBS = 10**5
-# Milliseconds of work: far more than it takes to start a thread, or than is drawn ahead.
+# A run times its helper threads over so many jobs. That is milliseconds of work, which is
+# far more than it takes to start a thread, or than is drawn ahead.
 _TURN_JOBS = 1 << 19
 NO_LIMIT = 2**64 - 1
 _Item = TypeVar("_Item")
@@ -64,7 +71,7 @@ class Runner:
         self._progress = progress
         self._stop = stop
         self._abandoned = False
-        self._jobs_done: collections.Counter[int] = collections.Counter()  # by thread
+        self._jobs_done: collections.Counter[int] = collections.Counter()  # The keys are threads.
         self._total: float | None = None
 
     def report_to(self, progress: Progress | None) -> None:
@@ -73,34 +80,38 @@ class Runner:
         self._jobs_done.clear()
 
     def start(self, index: int) -> _core.Run:
+        """Build a replication at time 0. It takes and gives the user's times."""
         run, clock = self._new_run(index), self._plan.clock
         run.use_threads(self._threads_each, _TURN_JOBS)
         return cast("_core.Run", ClockedRun(run, clock)) if clock.differs else run
 
     def _new_run(self, index: int) -> _core.Run:
         arguments = self._setup, self._plan.seed, index
-        if self._plan.system.servers <= _QUICK_SERVERS:
+        if self._plan.system._total_workers <= _QUICK_WORKERS:
             return _core.Run(*arguments)
-        from concurrent.futures import ThreadPoolExecutor
+        from concurrent.futures import ThreadPoolExecutor, wait
 
-        # Clearing so much memory takes too long for Ctrl-C to wait.
+        # Building so many servers takes too long for Ctrl-C to wait.
         aside = ThreadPoolExecutor(1, "replicaq")
         started = aside.submit(_core.Run, *arguments)
         aside.shutdown(wait=False)
+        # A signal that reaches the other thread does not wake this one, so it wakes by itself.
+        while not wait([started], timeout=SLICE).done:
+            pass
         return started.result()
 
-    def advance(self, run: _core.Run, time: float) -> str:
+    def advance(self, run: _core.Run, time: float) -> Status:
         """Run to `time` or to the plan's count of jobs, and say why the run stopped."""
         while True:
             before = run.arrivals
-            status = run.advance(time, self._plan.jobs or NO_LIMIT, SLICE)
+            status = Status(run.advance(time, self._plan.jobs or NO_LIMIT, SLICE))
             self._jobs_done[threading.get_ident()] += run.arrivals - before
             self._pause()
-            if status != "paused":
+            if status is not Status.PAUSED:
                 return status
 
-    def extend(self, run: _core.Run, time: float) -> tuple[str, Floats | None]:
-        """Advance a run. Also gives each server's mean backlog on the way, if they are watched."""
+    def extend(self, run: _core.Run, time: float) -> tuple[Status, Floats | None]:
+        """Advance a run, and also return each server's mean backlog if the servers are watched."""
         plan = self._plan
         end = min(time, plan.trace_span[1], plan.origin + (plan.jobs or math.inf) / plan.rate)
         if not plan.watches_servers or plan.backlog_samples == 1 or end <= run.now:
@@ -111,12 +122,14 @@ class Runner:
         for stop in [*stops, time]:
             status = self.advance(run, stop)
             total, count = total + run.inspect()[1], count + 1
-            if status != "reached":
+            if status is not Status.REACHED:
                 break
         return status, total / count
 
-    def finish(self, run: _core.Run, ending: str = "", backlogs: Floats | None = None) -> Tally:
-        """Make now the horizon, and follow the measured jobs out. This uses the run up."""
+    def finish(
+        self, run: _core.Run, ending: Ending = Ending.AS_ASKED, backlogs: Floats | None = None
+    ) -> Tally:
+        """Make now the horizon, and drain the measured jobs. This uses the run up."""
         extra = limits.extra_time(self._plan, run.now)
         if backlogs is None and self._plan.watches_servers:
             backlogs = run.inspect()[1]
@@ -125,63 +138,77 @@ class Runner:
         return take_tally(self._plan, run, ending, backlogs)
 
     def replicate(self, index: int) -> Tally:
-        """One replication, to the plan's horizon or count of jobs."""
+        """Run one replication to the plan's horizon or count of jobs."""
         run = self.start(index)
         status = self.advance(run, self._plan.horizon or math.inf)
-        return self._counted(index, self.finish(run, status if status == "log_full" else ""))
+        return self._with_flow(index, self.finish(run, status.ending))
 
     def count_flow(self, index: int, horizon: float, ticks: Floats) -> Floats:
-        """Run a replication again, for a tally's `flow`. The workload engine keeps no jobs."""
-        run, told = self.start(index), ticks if self._plan.engine == "workload" else None
-        if told is not None:
-            run.count_flow(told, horizon)
-        while run.advance(horizon, self._plan.jobs or NO_LIMIT, SLICE) == "paused":
+        """Run a replication again, to count its completions up to each of these ticks."""
+        run, counted_at = self.start(index), None
+        # The workload engine keeps no jobs, so it must know the ticks beforehand.
+        if self._plan.engine == "workload":
+            run.count_flow(ticks, horizon)
+            counted_at = ticks
+        while Status(run.advance(horizon, self._plan.jobs or NO_LIMIT, SLICE)) is Status.PAUSED:
             self._pause()
         while not run.finish(0, SLICE):
             self._pause()
-        flow = flow_of(self._plan, run.tally(), told)
+        flow = flow_of(self._plan, run.tally(), counted_at)
         assert flow is not None
         return flow
 
-    def _counted(self, index: int, tally: Tally) -> Tally:
-        """With its flow if it is long and looks overloaded, to spare the one who reads it."""
+    def _with_flow(self, index: int, tally: Tally) -> Tally:
+        """Run a long replication again to count completions, if it looks overloaded.
+
+        Otherwise whoever reads its output would have to, on one thread and for each reading.
+        """
         plan = self._plan
-        if tally.flow is not None or plan.lean or tally.arrivals < _LONG_JOBS:
+        if tally.flow is not None or not plan.keeps_details or tally.arrivals < _LONG_JOBS:
             return tally
         if not (plan.work.overloaded_by_one_size or grows_linearly(tally.batches)):
             return tally
         return tally._replace(flow=self.count_flow(index, tally.horizon, tally.marks[:-1, TICK]))
 
     def tallies(self) -> Iterable[Tally]:
-        """Every replication, in order."""
+        """Run every replication, and give their outputs in order."""
         if self._plan.precision is None:
-            return self._map(self.replicate, range(self._plan.replications))
+            return self.map(self.replicate, range(self._plan.replications))
         return self._to_precision()
 
     def _to_precision(self) -> list[Tally]:
         plan = self._plan
         rule = PrecisionRule(plan)
-        runs = list(self._map(self.start, range(self._plan.replications)))
+        runs = list(self.map(self.start, range(self._plan.replications)))
         while True:
             self._total = rule.expected_jobs
-            extended = list(self._map(lambda run: self.extend(run, rule.time), runs))
+            extended = list(self.map(lambda run: self.extend(run, rule.time), runs))
             statuses = {status for status, _ in extended}
-            seen = [(run, backlogs) for run, (_, backlogs) in zip(runs, extended, strict=True)]
-            reading = Reading(plan, Pool(plan, (peek(plan, *each) for each in seen)))
-            if ending := rule.forced_ending(reading, statuses):
-                ended = list(self._map(lambda each: self.finish(each[0], ending, each[1]), seen))
-                return list(self._map(lambda each: self._counted(*each), enumerate(ended)))
+            backlogs = [each for _, each in extended]
+            undrained = (peek(plan, *each) for each in zip(runs, backlogs, strict=True))
+            reading = Reading(plan, Pool(plan, undrained))
+            if (ending := rule.forced_ending(reading, statuses)) is not None:
+                ended = self._finish_all(runs, backlogs, ending, copies=False)
+                return list(self.map(lambda each: self._with_flow(*each), enumerate(ended)))
             if rule.may_be_done(reading):
                 # Jobs still in the system can change the interval, so the originals are kept.
-                tallies = list(
-                    self._map(lambda each: self.finish(each[0].copy(), "", each[1]), seen)
-                )
+                tallies = self._finish_all(runs, backlogs, Ending.AS_ASKED, copies=True)
                 reading = Reading(plan, Pool(plan, tallies))
                 if rule.is_done(reading):
                     return tallies
             rule.go_on(reading)
 
+    def _finish_all(
+        self, runs: list[_core.Run], backlogs: list[Floats | None], ending: Ending, *, copies: bool
+    ) -> list[Tally]:
+        def finish(index: int) -> Tally:
+            run = runs[index].copy() if copies else runs[index]
+            return self.finish(run, ending, backlogs[index])
+
+        return list(self.map(finish, range(len(runs))))
+
     def _pause(self) -> None:
+        """Between two slices, stop if that was asked for, and show the progress."""
         if self._abandoned or (self._stop is not None and self._stop.is_set()):
             raise Stopped
         if self._threads == 1:
@@ -191,8 +218,8 @@ class Runner:
         if self._progress is not None:
             self._progress.show(sum(list(self._jobs_done.values())), self._total)
 
-    def _map(self, work: Callable[[_Item], _Made], items: Iterable[_Item]) -> Iterator[_Made]:
-        """Like `map`, on threads, with few results waiting at a time."""
+    def map(self, work: Callable[[_Item], _Made], items: Iterable[_Item]) -> Iterator[_Made]:
+        """Apply `work` to the items on the runner's threads, with few results waiting at a time."""
         if self._threads == 1:
             yield from map(work, items)
             return
@@ -201,7 +228,7 @@ class Runner:
         waiting: collections.deque[Future[_Made]] = collections.deque()
 
         def oldest() -> _Made:
-            while not wait([waiting[0]], timeout=0.05).done:
+            while not wait([waiting[0]], timeout=_PROGRESS_INTERVAL).done:
                 self._show()
             self._show()
             return waiting.popleft().result()
@@ -223,5 +250,5 @@ class Runner:
 def run_replication(
     plan: Plan, index: int, stop: threading.Event | None = None, threads: int = 1
 ) -> Tally:
-    """One replication of a plan with no precision. It does not depend on how many there are."""
+    """Run one replication of a plan with no precision. It does not depend on their number."""
     return Runner(plan, threads, stop=stop, together=1).replicate(index)

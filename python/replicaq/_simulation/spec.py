@@ -16,6 +16,7 @@ from . import lattice, limits
 from .clock import Converter
 from .controls import summed_sizes
 from .engines import no_engine
+from .pause_grid import pause_grid
 from .plan import Plan
 
 Spec = dict[str, Any]
@@ -28,9 +29,6 @@ _NAMES_IN_CPP = {
     "pauses.every": "pause_every",
     "pauses.length": "pause_length",
 }
-# A cell of a batch's tail joins 2 to this power of the histogram's bins. A difference of two
-# quantiles needs finer cells than one quantile does.
-_TAIL_SHIFT, _TAIL_SHIFT_FOR_DIFFERENCES = 5, 2
 
 
 def make_setup(plan: Plan, threads: int = 1) -> _core.Setup:
@@ -45,6 +43,7 @@ def make_setup(plan: Plan, threads: int = 1) -> _core.Setup:
         | _servers(plan, convert)
         | _deployment(system, convert)
         | _declared_times(system, convert)
+        | pause_grid(plan)
         | _options(plan, convert, threads)
     )
     try:
@@ -189,13 +188,13 @@ def _options(plan: Plan, convert: Converter, threads: int) -> Spec:
         "find_warmup": plan.warmup is None,
         "batch_width": convert.time(plan.batch_width),
         "sampled_servers": limits.sampled_servers(plan),
-        "tail_shift": _TAIL_SHIFT_FOR_DIFFERENCES if plan.paired else _TAIL_SHIFT,
+        "tail_shift": plan.tail_shift,
         "summed_sizes": summed_sizes(plan),
         "by_server": plan.by_server,
         "laws_by_type": 0 < len(plan.system.job_types or ()) <= limits.TYPES_WITH_LAWS,
         "log_jobs": "jobs" in plan.record,
         "log_replicas": "hyperedges" in plan.record,
-        "stepped": plan.stepped,
+        "stepped": plan.is_inspected,
         "snapshot_times": snapshots,
         "watched": _or_nothing(plan.watch),
         "most_members": limits.most_members(plan),

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import threading
 from collections.abc import Iterable, Iterator
-from typing import Any, NoReturn
+from dataclasses import dataclass
+from typing import Any, NoReturn, cast
 
 from numpy.typing import ArrayLike
 
@@ -21,9 +23,40 @@ from .._rule.prepare import seal_of_compiled
 from .._storage import checkpoint
 from . import limits
 from .clock import Clock, clock_of_release_1
+from .endings import Ending
+from .plan import Plan
 from .request import make_plan
 from .runner import Runner
 from .summary import summarize
+
+
+@dataclass(frozen=True, eq=False)
+class _SteppedPlan(Plan):
+    """A run that has no length of its own, and may go on from a checkpoint.
+
+    Attributes:
+        is_restored: Whether it does.
+        saved_clock: The checkpoint's clock. Release 0.1.0 saved none.
+        shuffles_all_types: Whether job types of any size list their servers in a random order, as
+            they did in release 0.1.0.
+    """
+
+    is_inspected = True
+    default_precision = None
+
+    is_restored: bool = False
+    saved_clock: Clock | None = None
+    shuffles_all_types: bool = False
+
+    @property
+    def _shuffles_types(self) -> bool:
+        return self.shuffles_all_types or super()._shuffles_types
+
+    @functools.cached_property
+    def clock(self) -> Clock:
+        if self.is_restored:
+            return self.saved_clock or clock_of_release_1(self)
+        return super().clock
 
 
 class Simulation:
@@ -62,13 +95,13 @@ class Simulation:
         self._runner.advance(self._run, 0.0)
 
     def _start(self, system: System, progress: bool | str, **arguments: Any) -> None:
-        self._plan = make_plan(system, stepped=True, **arguments)
+        self._plan = cast(_SteppedPlan, make_plan(system, kind=_SteppedPlan, **arguments))
         self._progress = check_progress(progress)
         self._runner = Runner(self._plan)
         self._run = self._runner.start(0)
         self._seal = seal_of_compiled(system.policy._dispatch())
         self._lock = threading.Lock()
-        self._ending = ""
+        self._ending = Ending.AS_ASKED
         # The latest time asked for. The workload engine keeps only the replicas that outlast it.
         self._target = 0.0
 
@@ -139,11 +172,11 @@ class Simulation:
         with self._alone(), Progress(self._progress, expected, "jobs", "simulating") as bar:
             self._target = max(self._target, t)
             self._runner.report_to(bar)
-            status = self._ending or self._runner.advance(self._run, t)
+            if self._ending is Ending.AS_ASKED:
+                self._ending = self._runner.advance(self._run, t).ending
             self._runner.report_to(None)
-        if status != "reached":
-            self._ending = status
-            limit = "live replicas" if status == "crowded" else "records"
+        if self._ending is not Ending.AS_ASKED:
+            limit = "live replicas" if self._ending is Ending.REPLICA_LIMIT else "records"
             warn(
                 f"The run stopped at time {self.now:g}, at the limit on {limit}. "
                 "result() gives what it measured.",
@@ -168,18 +201,20 @@ class Simulation:
         arguments = {name: getattr(plan, name) for name in names}
         arguments["warmup"] = "auto" if plan.warmup is None else plan.warmup
         arguments["progress"] = self._progress
-        facts = {"arguments": arguments, "target": self._target, "ending": self._ending}
-        facts |= {"clock": list(plan.clock), "shuffle": plan.kept_shuffle}
+        facts = {"arguments": arguments, "target": self._target, "ending": self._ending.value}
+        facts |= {"clock": list(plan.clock), "shuffle": plan.shuffles_all_types}
         with self._alone():
             return checkpoint.pack(facts, self._run.save(), self._seal)
 
     def __setstate__(self, packed: dict[str, Any]) -> None:
         facts, state = checkpoint.unpack(packed)
-        clock = Clock(*facts["clock"]) if "clock" in facts else clock_of_release_1
+        clock = Clock(*facts["clock"]) if "clock" in facts else None
         shuffle = facts.get("shuffle", bool(facts["arguments"]["system"].job_types))
-        self._start(**facts["arguments"], kept_clock=clock, kept_shuffle=shuffle)
+        self._start(
+            **facts["arguments"], saved_clock=clock, is_restored=True, shuffles_all_types=shuffle
+        )
         try:
             self._run.restore(state)
         except ValueError as error:
             raise checkpoint.damaged(error) from None
-        self._target, self._ending = facts["target"], facts["ending"]
+        self._target, self._ending = facts["target"], Ending(facts["ending"])

@@ -1,4 +1,4 @@
-"""Turns the tallies of a run into its result."""
+"""Turns the outputs of a run's replications into its result."""
 
 from __future__ import annotations
 
@@ -17,23 +17,28 @@ from .._figures.result import Result, TypeFigures
 from .._statistics import columns
 from .._statistics.intervals import half_widths, ratio_residuals
 from .._version import __version__
-from . import flow, overload, records, tally
-from . import pool as laws
+from . import flow, overload, records
 from .diagnosis import diagnose
 from .plan import Plan
-from .pool import Pool
+from .pool import FIRST_TYPE_LAW, Pool
 from .reading import Reading, congestion, variance
-from .tally import Tally
+from .tally import TYPE_RESPONSE, TYPE_SERVED, TYPE_STAY, Tally
 
 
 def summarize(plan: Plan, tallies: Iterable[Tally]) -> Result:
-    """The result of a plan's replications, given in order. Its warnings are listed, not raised."""
+    """Return the result of a plan's replications, given in order. It raises no warning."""
     return result_of(Reading(plan, Pool(plan, tallies)))
 
 
 def result_of(reading: Reading) -> Result:
+    """Diagnose an analysed run, and return its result. It raises no warning."""
     plan, pool, total = reading.plan, reading.pool, reading.total
-    server_busy = pool.after(reading.course.cut * pool.series.ticks).server_busy
+    hedge_delay = server_utilization = None
+    if plan.system._uses("hedge_quantile"):
+        hedge_delay = total[columns.HEDGE_DELAY] / (total[columns.ARRIVALS] or math.nan)
+    if plan.reports_servers:
+        busy = pool.after(reading.course.cut * pool.series.ticks).server_busy
+        server_utilization = busy / (total[columns.DURATION] or math.nan) / plan.system.workers
     diagnosis = diagnose(reading)
     figures: dict[str, Any] = reading.estimates()
     counted = {}
@@ -42,12 +47,8 @@ def result_of(reading: Reading) -> Result:
     return Result(
         **figures | counted,
         by_type=_by_type(reading),
-        hedge_delay=total[columns.HEDGE_DELAY] / (total[columns.ARRIVALS] or math.nan)
-        if plan.system._uses("hedge_quantile")
-        else None,
-        server_utilization=server_busy / (total[columns.DURATION] or math.nan) / plan.system.workers
-        if plan.reports_servers
-        else None,
+        hedge_delay=hedge_delay,
+        server_utilization=server_utilization,
         arrivals=sum(each.arrivals for each in pool.records),
         warmup=plan.origin + reading.warmup,
         horizon=reading.horizon,
@@ -71,15 +72,15 @@ def result_of(reading: Reading) -> Result:
 
 def _by_type(reading: Reading) -> tuple[TypeFigures, ...]:
     pool, course, histograms = reading.pool, reading.course, reading.histograms
-    types = len(histograms) - laws.FIRST_TYPE_LAW
+    types = len(histograms) - FIRST_TYPE_LAW
     if not types:
         return ()
 
     def terms(table: Floats) -> tuple[Floats, Floats]:
-        sums = table[:, 1:].reshape(len(table), types, 4)
+        sums = table[:, 1:].reshape(len(table), types, len(_core.TYPE_BATCH_COLUMNS))
         return (
-            np.hstack([sums[..., tally.TYPE_RESPONSE], sums[..., tally.TYPE_STAY]]),
-            np.hstack([sums[..., tally.TYPE_SERVED], table[:, [0] * types]]),
+            np.hstack([sums[..., TYPE_RESPONSE], sums[..., TYPE_STAY]]),
+            np.hstack([sums[..., TYPE_SERVED], table[:, [0] * types]]),
         )
 
     cut, every, typed = course.cut, pool.series, pool.type_series
@@ -88,12 +89,12 @@ def _by_type(reading: Reading) -> tuple[TypeFigures, ...]:
     means, residuals = ratio_residuals(batches, runs, terms, course.memory)
     estimates = list(map(congestion, means.tolist(), half_widths(residuals, means).tolist()))
     figures = []
-    for index, total in enumerate(typed.total[cut:].sum(axis=0).reshape(types, 4).tolist()):
+    for index, total in enumerate(typed.total[cut:].sum(axis=0).reshape(types, -1).tolist()):
         time, number = estimates[index], estimates[types + index]
-        served, summed, squares = total[: tally.TYPE_STAY]
-        law = histograms[laws.FIRST_TYPE_LAW + index]
+        served, summed, squares = total[:TYPE_STAY]
+        histogram = histograms[FIRST_TYPE_LAW + index]
         var = variance(squares, served, summed)
-        figures.append(TypeFigures(Distribution(time.mean, time.ci, var, law), number))
+        figures.append(TypeFigures(Distribution(time.mean, time.ci, var, histogram), number))
     return tuple(figures)
 
 

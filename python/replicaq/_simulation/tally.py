@@ -10,15 +10,31 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Floats, Integers
+from .._core import MARK_COLUMNS, TYPE_BATCH_COLUMNS
 from .._statistics.columns import COLUMNS, RESPONSE, SERVED, TIME_POWERS
 from .clock import Clock
+from .endings import Ending
 from .plan import Plan
 
 # The columns of a job type's batch.
-TYPE_SERVED, TYPE_RESPONSE, TYPE_RESPONSE_SQUARED, TYPE_STAY = range(4)
+_in_type_batch = list(TYPE_BATCH_COLUMNS).index
+TYPE_SERVED = _in_type_batch("served")
+TYPE_RESPONSE = _in_type_batch("response")
+TYPE_RESPONSE_SQUARED = _in_type_batch("response_squared")
+TYPE_STAY = _in_type_batch("stay")
 # The columns of a mark.
-TICK, BUSY_CARRY, AREA_CARRY, FASTEST, SLOWEST = range(5)
+_in_mark = list(MARK_COLUMNS).index
+TICK = _in_mark("tick")
+BUSY_CARRY = _in_mark("busy_carry")
+AREA_CARRY = _in_mark("area_carry")
+FASTEST = _in_mark("fastest")
+SLOWEST = _in_mark("slowest")
 
+# The entries in a row of `histograms`, and in a row of `drawn`.
+HISTOGRAM_FIELDS, _DRAWN_FIELDS = 4, 3
+# On the event engine, the jobs of so many mean response times have not all left yet. They are left
+# out of an undrained output, up to this share of its batches.
+_UNFINISHED_RESPONSES, _MOST_UNFINISHED = 6, 0.25
 _TAILS = ("response_tails", "waiting_tails")
 Table = dict[str, NDArray[Any]]
 REPLICA = np.dtype(
@@ -30,53 +46,85 @@ MEMBER = np.dtype([("job", "i8")] + [(name, "u4") for name in ("server", "first"
 
 
 class Tally(NamedTuple):
-    """One finished replication. A tick is the width of the plan's first batches."""
+    """What one replication measured. A tick is the width of the plan's first batches.
+
+    Stored tasks hold these fields by name, so a new one needs a default.
+
+    Attributes:
+        horizon: The time at which it ended.
+        arrivals: The jobs that came until then.
+        ticks: The ticks in each of its batches.
+        batches: Sums, shaped (batch, column).
+        type_batches: Sums, shaped (batch, job type, column).
+        marks: A row for the start of each epoch, where a warm-up can end, and one for the horizon.
+        server_busy: The busy time since time 0, shaped (mark, server).
+        histograms: Rows of an epoch's tick, a histogram's index, a bin and its weight.
+        jobs: The log of jobs.
+        replicas: The log of replicas.
+        members: The replicas in the snapshots' hypergraphs.
+        queue_length: Queue lengths, shaped (snapshot, server).
+        workload: Workloads, shaped likewise.
+        whole_snapshots: How many of the first snapshots have all their members.
+        queues_sampled: Whether the distribution of the queue length was sampled throughout.
+        cut_short: Whether arrivals stopped before the measured jobs had left.
+        ending: Why it ended.
+        flow: Rows of a mark's tick, the jobs done and the integral of the queue lengths since
+            time 0; or None if they were not counted.
+        tails: Coarse histograms, shaped (batch, response or waiting time, cell). The first cell
+            counts all jobs. Release 0.1.0 stored none.
+        drawn: For each batch the count, the sum and the sum of squares of the sizes drawn, or no
+            rows if they were not summed. Release 0.1.0 stored none.
+        backlogs: Each server's workload near the horizon, if servers are watched. Releases up to
+            0.2.0 stored none.
+    """
 
     horizon: float
     arrivals: int
-    ticks: float  # in each batch
-    batches: Floats  # (batch, column)
-    type_batches: Floats  # (batch, job type, column)
-    marks: Floats  # (epoch, column), and a last row for the horizon
-    server_busy: Floats  # (mark, server): busy time since time 0
-    histograms: Floats  # rows of (epoch's tick, law, bin, weight)
+    ticks: float
+    batches: Floats
+    type_batches: Floats
+    marks: Floats
+    server_busy: Floats
+    histograms: Floats
     jobs: Table
     replicas: NDArray[Any]
-    members: NDArray[Any]  # of the snapshots' hypergraphs
-    queue_length: Integers  # (snapshot, server)
+    members: NDArray[Any]
+    queue_length: Integers
     workload: Floats
-    whole_snapshots: int  # the first so many have all their members
+    whole_snapshots: int
     queues_sampled: bool
-    cut_short: bool  # arrivals stopped before the measured jobs had left
-    ending: str  # "" if as asked; else "crowded", "log_full", "overloaded" or "capped"
-    # Rows of (mark's tick, jobs done, integral of the queue lengths) since time 0, if counted.
+    cut_short: bool
+    ending: Ending
     flow: Floats | None = None
-    # Release 0.1.0 stored neither of these.
-    tails: Floats | None = None  # (batch, response or waiting time, all jobs and then each cell)
-    drawn: Floats | None = None  # (batch, power) for the sizes, or no rows if none are summed
-    # Each server's workload near the horizon, if servers are watched. Release 0.2.0 stored none.
+    tails: Floats | None = None
+    drawn: Floats | None = None
     backlogs: Floats | None = None
 
 
 def columns_of(rows: NDArray[Any]) -> Table:
-    """Views of the fields of a record array."""
+    """Return a view of each field of a record array."""
     return {name: rows[name] for name in rows.dtype.names or ()}
 
 
-def take_tally(plan: Plan, run: _core.Run, ending: str, backlogs: Floats | None) -> Tally:
-    """Empty a finished run into a tally."""
+def _type_shape(plan: Plan, batches: Floats) -> tuple[int, int, int]:
+    return len(batches), len(plan.system.job_types or ()), len(TYPE_BATCH_COLUMNS)
+
+
+def take_tally(plan: Plan, run: _core.Run, ending: Ending, backlogs: Floats | None) -> Tally:
+    """Move what a drained run has measured into its output. The run is of no use afterwards."""
     raw = run.tally()
-    batches, marks = raw["batches"].reshape(-1, COLUMNS), raw["marks"].reshape(-1, 5)
+    batches = raw["batches"].reshape(-1, COLUMNS)
+    marks = raw["marks"].reshape(-1, len(MARK_COLUMNS))
     columns = plan.system.servers if plan.watch is None else len(plan.watch)
     tally = Tally(
         horizon=run.now,
         arrivals=run.arrivals,
         ticks=run.ticks,
         batches=batches,
-        type_batches=raw["type_batches"].reshape(len(batches), len(plan.system.job_types or ()), 4),
+        type_batches=raw["type_batches"].reshape(_type_shape(plan, batches)),
         marks=marks,
         server_busy=raw["server_busy"].reshape(len(marks), -1),
-        histograms=raw["histograms"].reshape(-1, 4),
+        histograms=raw["histograms"].reshape(-1, HISTOGRAM_FIELDS),
         jobs=raw["jobs"],
         replicas=raw["replicas"].view(REPLICA),
         members=raw["members"].view(MEMBER),
@@ -85,39 +133,41 @@ def take_tally(plan: Plan, run: _core.Run, ending: str, backlogs: Floats | None)
         whole_snapshots=raw["whole_snapshots"],
         queues_sampled=raw["queues_sampled"],
         cut_short=raw["cut_short"],
-        ending="crowded" if raw["crowded"] else ending,
+        ending=Ending.REPLICA_LIMIT if raw["crowded"] else ending,
         flow=flow_of(plan, raw),
-        tails=None if plan.lean else _tails(raw, batches, run.ticks),
-        drawn=run.drawn().reshape(-1, 3),
+        tails=_tails(raw, batches, run.ticks) if plan.keeps_details else None,
+        drawn=run.drawn().reshape(-1, _DRAWN_FIELDS),
         backlogs=backlogs,
     )
     return _in_users_time(tally, plan.clock) if plan.clock.differs else tally
 
 
 def flow_of(plan: Plan, raw: dict[str, Any], ticks: Floats | None = None) -> Floats | None:
-    """A tally's `flow`, at the marks or else at the `ticks` that the run was told to count at."""
+    """Return an output's `flow`: at the `ticks` that the run counted at, or else at its marks."""
     flow = raw["flow"].reshape(-1, 2)
     if math.isnan(flow[0, 0]):
         return None
-    ticks = raw["marks"][TICK::5] if ticks is None else np.append(ticks, math.inf)
+    ticks = raw["marks"][TICK :: len(MARK_COLUMNS)] if ticks is None else np.append(ticks, math.inf)
     return np.column_stack([ticks, flow[:, 0], plan.clock.duration(flow[:, 1])])
 
 
 def peek(plan: Plan, run: _core.Run, backlogs: Floats | None) -> Tally:
-    """The complete batches of a run that goes on, which is enough for the means."""
+    """Return the complete batches of a run that goes on, which are enough for the means."""
     batches = run.batches().reshape(-1, COLUMNS)[:-1]
     if plan.engine == "event" and (served := batches[:, SERVED].sum()):
-        # The slow jobs of the last batches have yet to leave.
-        waiting = 6 * batches[:, RESPONSE].sum() / served / (plan.batch_width * run.ticks)
-        batches = batches[: len(batches) - round(min(waiting, len(batches) / 4))]
-    nothing: Any = np.empty((0, 4))
+        unfinished = _UNFINISHED_RESPONSES * batches[:, RESPONSE].sum() / served
+        count = min(unfinished / (plan.batch_width * run.ticks), _MOST_UNFINISHED * len(batches))
+        batches = batches[: len(batches) - round(count)]
+    nothing: Any = np.empty((0, HISTOGRAM_FIELDS))
+    marks = np.zeros((1, len(MARK_COLUMNS)))
+    marks[0, [TICK, FASTEST]] = np.inf
     return Tally(
         horizon=run.now,
         arrivals=run.arrivals,
         ticks=run.ticks,
         batches=batches,
-        type_batches=np.zeros((len(batches), len(plan.system.job_types or ()), 4)),
-        marks=np.array([[np.inf, 0, 0, np.inf, 0]]),
+        type_batches=np.zeros(_type_shape(plan, batches)),
+        marks=marks,
         server_busy=np.empty((1, 0)),
         histograms=nothing,
         jobs={"arrival": nothing},
@@ -128,32 +178,32 @@ def peek(plan: Plan, run: _core.Run, backlogs: Floats | None) -> Tally:
         whole_snapshots=0,
         queues_sampled=False,
         cut_short=False,
-        ending="",
-        drawn=run.drawn().reshape(-1, 3)[: len(batches)],
+        ending=Ending.AS_ASKED,
+        drawn=run.drawn().reshape(-1, _DRAWN_FIELDS)[: len(batches)],
         backlogs=backlogs,
     )
 
 
 def _tails(raw: dict[str, Any], batches: Floats, ticks: float) -> Floats:
     count = len(batches)
-    laws = [raw[name].reshape(count, -1 if count else 0) for name in _TAILS]
-    tails = np.zeros((count, len(laws), 1 + max(cells.shape[1] for cells in laws)))
-    for law, cells in enumerate(laws):
-        tails[:, law, 0], tails[:, law, 1 : 1 + cells.shape[1]] = batches[:, SERVED], cells
+    tables = [raw[name].reshape(count, -1 if count else 0) for name in _TAILS]
+    tails = np.zeros((count, len(tables), 1 + max(cells.shape[1] for cells in tables)))
+    for index, cells in enumerate(tables):
+        tails[:, index, 0], tails[:, index, 1 : 1 + cells.shape[1]] = batches[:, SERVED], cells
     tails[: math.ceil(raw["tails_from"] / ticks)] = 0
     return tails
 
 
 def _in_users_time(tally: Tally, clock: Clock) -> Tally:
-    """Histograms need nothing: their bins are relative to the service time."""
+    """Convert an output from the engine's time. Bins are relative to a service time, and stay."""
     for table in (tally.jobs, columns_of(tally.replicas)):
         for name in {"arrival", "departure", "start", "end"} & table.keys():
             table[name][:] = clock.start + clock.duration(table[name])
     tally.replicas["service"] = clock.duration(tally.replicas["service"])
     return tally._replace(
         batches=clock.table(tally.batches, TIME_POWERS),
-        type_batches=clock.table(tally.type_batches, (0, 1, 2, 1)),
-        marks=clock.table(tally.marks, (0, 1, 2, 1, 1)),
+        type_batches=clock.table(tally.type_batches, tuple(TYPE_BATCH_COLUMNS.values())),
+        marks=clock.table(tally.marks, tuple(MARK_COLUMNS.values())),
         server_busy=clock.duration(tally.server_busy),
         workload=clock.duration(tally.workload),
     )

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._figures.diagnosis import numbered
 from .._figures.estimates import Distribution
 from .._figures.metrics import UNMEASURED
-from .._figures.wrapping import numbered
 from .._model import routing, work
 from .._model.durations import mean_of
 from .._model.pauses import Pauses

@@ -15,6 +15,7 @@ from .._model.code import name_of, source_of
 from .._model.scipy_law import ScipyLaw
 from .._model.tabulated import PiecewiseUniform, Tabulated
 from .._model.value import Value
+from .moved import CLASSES
 from .stand_ins import SavedFunction, SavedLaw
 
 Arrays = dict[str, NDArray[Any]]
@@ -88,6 +89,7 @@ def _built(cls: Any, entries: dict[str, Any]) -> Any:
 def decode(tree: Any, arrays: Arrays, classes: Iterable[type] = ()) -> Any:
     """The value that `Encoder` made `tree` from. It may hold the model's classes and `classes`."""
     known: dict[str, Any] = _MODEL | {cls.__name__: cls for cls in classes}
+    known |= {old: known[new] for old, new in CLASSES.items() if new in known}
 
     def value(node: Any) -> Any:
         if isinstance(node, list):

@@ -9,6 +9,7 @@ import dataclasses
 from typing import Any
 
 from .._model.value import at_default
+from .._storage.moved import RETIRED_FIELDS
 
 # The keys of release 0.1.0 held these even at their default. This table never changes.
 _ALWAYS_KEYED = {
@@ -21,7 +22,6 @@ _ALWAYS_KEYED = {
     "JSW": "d",
     "JobType": "speeds",
     "LogNormal": "mean",
-    "Plan": "stepped lean",
     "Redundancy": "d cancel needed cancel_delay cancel_cost",
     "SavedLaw": "mean scv tail_index quantiles",
     "System": "load arrival_rate policy service replicas arrivals speeds discipline job_types",
@@ -36,4 +36,5 @@ def keyed(value: Any) -> dict[str, Any]:
     always = " ".join(_ALWAYS_KEYED.get(cls.__name__, "") for cls in type(value).__mro__)
     left_out = set(at_default(value)) - set(always.split())
     names = [field.name for field in dataclasses.fields(value) if field.name not in left_out]
-    return {name.lstrip("_"): getattr(value, name) for name in names}
+    fields = {name.lstrip("_"): getattr(value, name) for name in names}
+    return fields | RETIRED_FIELDS.get(type(value).__name__, {})

@@ -14,6 +14,7 @@ from .._model.scipy_law import ScipyLaw
 from .._model.value import Value
 from .._simulation import limits
 from .._simulation.clock import clock_of_release_1
+from .._simulation.pause_grid import timers_move_the_grid
 from .._simulation.plan import Plan
 
 
@@ -44,6 +45,7 @@ _CORRECTIONS: dict[str, Callable[[Plan], bool]] = {
     "overload": _follows_fewer_jobs,
     "stopping": lambda plan: plan.precision is not None,
     "large types": lambda plan: bool(plan.system.job_types) and plan.candidates == 0,
+    "pause grid": timers_move_the_grid,
 }
 
 
