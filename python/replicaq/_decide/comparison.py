@@ -23,6 +23,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _COSTS = ("replicas_per_job", "wasted_work", "loss_probability")
+# A smaller share of jobs lost would print as 0.00%.
+_SMALLEST_PERCENT = 1e-4
+
+
+def _loss_cell(lost: float) -> str:
+    return f"{lost:.2%}" if lost >= _SMALLEST_PERCENT or not lost else f"{lost:.1e}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -170,11 +176,7 @@ class Comparison:
                     *(gap or ["", ""]),
                     "" if math.isnan(replicas) else f"{replicas:.3f}",
                     "" if math.isnan(wasted) else f"{wasted:.1%}",
-                    *(
-                        [f"{lost:.2%}" if lost >= 1e-4 or not lost else f"{lost:.1e}"]
-                        if losses
-                        else []
-                    ),
+                    *([_loss_cell(lost)] if losses else []),
                     self._note(label, contenders),
                 ]
             )

@@ -28,7 +28,7 @@ class Snapshots:
     servers: Integers
     queue_length: Integers
     workload: Floats
-    # For each replication: the replicas in its snapshots, and how many snapshots have all of theirs.
+    # For each replication: the replicas in its snapshots, and how many of those are whole.
     _members: tuple[NDArray[Any], ...]
     _whole: tuple[int, ...]
 

@@ -16,7 +16,7 @@ MOST_REPLICATIONS = 10**6
 MOST_JOBS = 10**13
 # Each pause is an event. This bounds those of all servers for each job, and those in one service.
 MOST_PAUSES = 10**4
-# A refresh must last for this share of a service time. Shorter ones are lost in the rounding of the clock.
+# A refresh below this share of a service time would be lost in the rounding of the clock.
 LEAST_REFRESH = 1e-10
 # Up to this many, distributions by job type cost next to nothing.
 TYPES_WITH_LAWS = 256
@@ -81,7 +81,7 @@ def check_pace(plan: Plan) -> None:
 
 
 def extra_services(plan: Plan) -> float:
-    """Count the service times that a short run may drain for, unless it is sure to be overloaded."""
+    """Count the service times that a short run may drain for, unless it is overloaded."""
     workers = plan.system._total_workers
     load = plan.rate * plan.service_time / workers if plan.trace is None else 1.0
     return _DRAINING_SERVICES / max(load, 1) / max(load / _EXTREME_LOAD, 1)

@@ -17,12 +17,12 @@ _MODULES = {
     "_figures.targets": "_results.targets",
     "_model.law": "_model.distribution",
     "_model.scipy_law": "_model.scipy_distribution",
-    "parallelqueue._laws": "parallelqueue._distributions",
     "theory._laws": "theory._distributions",
 }
 # The classes that files name otherwise than the code does.
 CLASSES = {
     "Law": "InputDistribution",
+    "Laws": "Distributions",
     "ScipyLaw": "ScipyDistribution",
     "Tally": "ReplicationOutput",
 }
