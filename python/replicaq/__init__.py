@@ -4,10 +4,6 @@ import importlib as _importlib
 import typing as _typing
 
 from ._errors import NotStationaryWarning, ReplicaqWarning, UnsupportedModel
-from ._figures.estimates import Distribution, Estimate
-from ._figures.hypergraph import Hypergraph
-from ._figures.result import Result, TypeFigures
-from ._figures.snapshots import Snapshots
 from ._model import policies as _policies
 from ._model.composite import Mixture, ScaledBernoulli
 from ._model.continuous import (
@@ -30,10 +26,13 @@ from ._model.system import JobType, Priority, Slowdown, System
 from ._model.timeout import Timeout
 from ._model.trace import Trace
 from ._model.value import classes_in as _classes_in
-from ._simulation.kernels import check_kernels as _check_kernels
-from ._simulation.simulate import simulate
-from ._simulation.stepping import Simulation
-from ._storage import moved as _moved
+from ._results.estimates import Distribution, Estimate
+from ._results.hypergraph import Hypergraph
+from ._results.result import Result, TypeFigures
+from ._results.snapshots import Snapshots
+from ._simulation import Simulation, simulate
+from ._simulation import check_kernels as _check_kernels
+from ._storage import aliases as _aliases
 from ._version import __version__
 
 if _typing.TYPE_CHECKING:
@@ -123,7 +122,7 @@ __all__ += list(_classes_in(_policies))
 for _public in list(globals().values()):
     if isinstance(_public, type):
         _public.__module__ = __name__
-_moved.register()
+_aliases.register()
 _check_kernels()
 
 # Public name -> the module that holds it, loaded on first use to keep the import quick.

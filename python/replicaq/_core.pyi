@@ -4,9 +4,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._model.law import Sampler
+from ._model.distribution import Sampler
+from .parallelqueue._distributions import Variate
 from .parallelqueue._host import Host
-from .parallelqueue._laws import Variate
 from .parallelqueue._plan import Plan
 
 # The power of time in each column of sums, by name and in order; see csrc/measure/columns.hpp.

@@ -10,9 +10,9 @@ from click.testing import CliRunner
 
 import replicaq as rq
 from replicaq import _cli
-from replicaq._figures.wrapping import fill
 from replicaq._model.policy import Policy
 from replicaq._model.system import DISCIPLINES
+from replicaq._report.wrapping import fill
 
 pytestmark = pytest.mark.unsanitized
 

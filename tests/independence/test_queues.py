@@ -10,7 +10,7 @@ from scipy import linalg
 
 import replicaq as rq
 from replicaq._independence import statistic
-from replicaq._simulation import limits
+from replicaq._simulation.plan import limits
 
 JSQ = rq.System(servers=10, load=0.8, policy=rq.JSQ(2))
 RANDOM = rq.System(servers=10, load=0.8)

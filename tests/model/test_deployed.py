@@ -11,7 +11,7 @@ import scipy.stats
 import replicaq as rq
 from replicaq._model.needs import feature
 from replicaq._model.parse import parse, parse_argument
-from replicaq._simulation import request
+from replicaq._simulation.plan import request
 from replicaq._storage.values import Encoder, decode
 from replicaq._sweep.fingerprint import Hasher
 from replicaq._sweep.grid import changed

@@ -10,7 +10,7 @@ import scipy.optimize
 import scipy.stats
 
 import replicaq as rq
-from replicaq._model.composite import as_law
+from replicaq._model.composite import as_distribution
 
 WITH_SCIPY = [
     (rq.Exponential(2), scipy.stats.expon(scale=2)),
@@ -31,16 +31,16 @@ CONTINUOUS = [law for law, _ in WITH_SCIPY] + [
     rq.HyperExponential(9, 2),
     rq.PhaseType([0.3, 0.7], [[-3, 1], [0.5, -0.8]]),
     rq.Mixture([rq.Exponential(), rq.Uniform(2, 3), rq.Weibull(2)], [0.5, 0.2, 0.3]),
-    as_law("service", scipy.stats.halfnorm(1, 2)),
-    as_law("service", scipy.stats.fisk(4)),
-    as_law("service", scipy.stats.gamma(2, loc=1)),
+    as_distribution("service", scipy.stats.halfnorm(1, 2)),
+    as_distribution("service", scipy.stats.fisk(4)),
+    as_distribution("service", scipy.stats.gamma(2, loc=1)),
 ]
 ATOMIC = [
     (rq.Deterministic(3), [3]),
     (rq.Discrete([5, 0, 2], [0.9989, 0.001, 0.0001]), [0, 2, 5]),
     (rq.Empirical([1, 4, 4, 7.5]), [1, 4, 7.5]),
     (rq.ScaledBernoulli(4, rq.Deterministic(2)), [0, 8]),
-    (as_law("service", scipy.stats.poisson(2)), range(10)),
+    (as_distribution("service", scipy.stats.poisson(2)), range(10)),
 ]
 DRAWS = 2_000_000
 
@@ -96,7 +96,7 @@ def test_moments_follow_from_the_tail(law):
 
 @pytest.mark.parametrize("law", CONTINUOUS + [law for law, _ in ATOMIC], ids=repr)
 def test_a_law_is_a_value(law):
-    assert as_law("law", eval(repr(law), vars(rq) | {"scipy": scipy})) == law
+    assert as_distribution("law", eval(repr(law), vars(rq) | {"scipy": scipy})) == law
     assert pickle.loads(pickle.dumps(law)) == law
     assert (law.sf(-1), law.sf(math.inf)) == (1, 0)
 
@@ -124,7 +124,7 @@ def test_infinite_moments():
         (lambda: rq.PhaseType([1, 0], [[-1, 1], [1, -1]]), "A"),
         (lambda: rq.Mixture([rq.Exponential(), 3], [0.5, 0.5]), r"laws\[1\]=3"),
         (lambda: rq.ScaledBernoulli(0.5, rq.Exponential()), "m=0.5"),
-        (lambda: as_law("service", scipy.stats.norm()), "service"),
+        (lambda: as_distribution("service", scipy.stats.norm()), "service"),
         (lambda: rq.Exponential().sample(10**13), "n="),
     ],
 )

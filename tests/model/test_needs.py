@@ -19,8 +19,8 @@ from replicaq._model.arrivals import ArrivalProcess
 from replicaq._model.policy import Dispatch, Policy
 from replicaq._model.value import Value
 from replicaq._model.work_count import WorkCount
-from replicaq._simulation import run_length
-from replicaq._simulation.request import make_plan
+from replicaq._simulation.plan.request import make_plan
+from replicaq._simulation.run_length import heavy_tails
 
 value = dataclasses.dataclass(frozen=True, eq=False, repr=False)
 
@@ -116,8 +116,8 @@ def test_cautions_assume_nothing(novel):
     assert plan(known, **overload).work.overloaded_by_one_size
     assert not plan(novel, **overload).work.overloaded_by_one_size
     # A race between two replicas tames this tail.
-    assert not run_length.heavy_tail(plan(known, **tail))
-    assert run_length.heavy_tail(plan(novel, **tail)) or novel.discipline == "ps"
+    assert not heavy_tails.heavy_tail(plan(known, **tail))
+    assert heavy_tails.heavy_tail(plan(novel, **tail)) or novel.discipline == "ps"
 
 
 @pytest.mark.parametrize("options", [{"capacity": 3}, {"timeout": 2}, {"refresh": 1}], ids=str)

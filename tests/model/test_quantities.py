@@ -9,20 +9,21 @@ import replicaq as rq
 from replicaq import _core
 from replicaq._model import parse
 from replicaq._model.arguments import argument
-from replicaq._model.law import Law, Sampler
+from replicaq._model.distribution import InputDistribution, Sampler
 from replicaq._model.needs import Support
 from replicaq._model.policy import Dispatch, Policy
 from replicaq._model.value import Quantity, Value
-from replicaq._simulation import engines, time_scales
-from replicaq._simulation.request import make_plan
-from replicaq._simulation.spec import make_setup
+from replicaq._simulation.plan import engines
+from replicaq._simulation.plan.request import make_plan
+from replicaq._simulation.run.spec import make_setup
+from replicaq._simulation.run_length import time_scales
 
 value = dataclasses.dataclass(frozen=True, eq=False, repr=False)
 
 
 @value
 class Boot(Value):
-    delay: float | Law
+    delay: float | InputDistribution
     share: float = 0.5
 
     def _quantities(self):
@@ -142,7 +143,7 @@ WITHOUT_A_UNIT = {"load", "arrival_rate", "arrivals", "probability", "budget", "
 def test_no_number_of_the_model_is_left_undeclared():
     declared = {type(each): each._quantities() for each in EXAMPLES}
     for cls in parse.CLASSES.values():
-        if issubclass(cls, Law):
+        if issubclass(cls, InputDistribution):
             continue
         for field in dataclasses.fields(cls):
             if {"float", "Law"} & set(field.type.split(" | ")):

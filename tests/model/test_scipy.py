@@ -13,7 +13,7 @@ from scipy.stats._distr_params import distcont, distdiscrete
 
 import replicaq as rq
 from replicaq import theory
-from replicaq._model.composite import as_law
+from replicaq._model.composite import as_distribution
 from replicaq._model.parse import parse
 from replicaq._sweep.revision import _CORRECTIONS
 
@@ -77,7 +77,9 @@ def test_each_family_with_loc_and_scale(family, shapes):
     scale = 1 if discrete else 1.7
     for shift in (0, 0.3, 0.7, 1000.1) if discrete else (0.3,):
         loc = shift - scale * min(standard.support()[0], 0)
-        law = as_law("service", family(*shapes, loc=loc, **({} if discrete else {"scale": scale})))
+        law = as_distribution(
+            "service", family(*shapes, loc=loc, **({} if discrete else {"scale": scale}))
+        )
         draws = assert_consistent(law)
         # scipy's own tail is sure only at the atoms of the unshifted form.
         unshifted = np.round(draws - loc) if discrete else (draws - loc) / scale
@@ -88,8 +90,10 @@ def test_each_family_with_loc_and_scale(family, shapes):
 
 
 def test_a_shift_keeps_the_tail_index():
-    assert as_law("law", stats.lomax(2.5, loc=1e6))._tail_index() == pytest.approx(2.5, abs=0.02)
-    assert as_law("law", stats.halfnorm(loc=1e3))._tail_index() == math.inf
+    assert as_distribution("law", stats.lomax(2.5, loc=1e6))._tail_index() == pytest.approx(
+        2.5, abs=0.02
+    )
+    assert as_distribution("law", stats.halfnorm(loc=1e3))._tail_index() == math.inf
 
 
 def test_a_shifted_geometric_meets_pollaczek_khinchine():
@@ -118,7 +122,7 @@ GAPPED = stats.rv_histogram(([300, 0, 100, 1], [0, 1, 2, 3, 30]), density=False)
     ],
 )
 def test_stores_compute_the_corrected_ones_again(frozen, corrected):
-    assert_consistent(as_law("service", frozen))
+    assert_consistent(as_distribution("service", frozen))
     mixed = rq.Mixture([frozen, rq.Exponential()], [0.5, 0.5])
     for part in ({"service": frozen}, {"arrivals": frozen}, {"replicas": rq.Slowdown(mixed)}):
         plan = SimpleNamespace(system=rq.System(servers=2, load=0.5, **part))
@@ -144,7 +148,7 @@ class Leaky(stats.rv_discrete):
 )
 def test_refusals(value, message):
     with pytest.raises((ValueError, TypeError), match=message):
-        as_law("service", value).sample(1)
+        as_distribution("service", value).sample(1)
 
 
 class Wedge:
@@ -205,19 +209,19 @@ def slow_after(count):
 
 @pytest.mark.parametrize(("make", "mean"), list(slow_after(8)))
 def test_each_form_is_a_value_with_the_right_draws(make, mean):
-    law = as_law("service", make())
+    law = as_distribution("service", make())
     assert law.mean == pytest.approx(mean, rel=1e-6)
     assert_consistent(law)
-    assert law == as_law("service", make()) == pickle.loads(pickle.dumps(law))
+    assert law == as_distribution("service", make()) == pickle.loads(pickle.dumps(law))
     assert hash(law) == hash(pickle.loads(pickle.dumps(law)))
     assert " at 0x" not in repr(law)
     if repr(law).startswith("scipy"):
-        assert as_law("service", eval(repr(law), {"scipy": scipy})) == law
+        assert as_distribution("service", eval(repr(law), {"scipy": scipy})) == law
 
 
 def test_own_distributions_on_the_command_line():
     text = "scipy.stats.rv_histogram(([300, 0, 100, 1], [0, 1, 2, 3, 30]), density=False)"
-    assert as_law("service", parse("service", text)) == as_law("service", GAPPED)
+    assert as_distribution("service", parse("service", text)) == as_distribution("service", GAPPED)
 
 
 @pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")

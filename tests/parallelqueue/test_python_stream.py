@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 
 from replicaq import _core
-from replicaq.parallelqueue._laws import recognize
+from replicaq.parallelqueue._distributions import recognize
 from replicaq.parallelqueue.base_models import RedundancyQueueSystem
 from replicaq.parallelqueue.monitors import ReplicaSets
 

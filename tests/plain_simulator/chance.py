@@ -6,8 +6,8 @@ import math
 
 import replicaq as rq
 from replicaq import _core
-from replicaq._simulation.request import make_plan
-from replicaq._simulation.spec import make_setup
+from replicaq._simulation.plan.request import make_plan
+from replicaq._simulation.run.spec import make_setup
 
 Row = collections.namedtuple("Row", "server arrival start end fate")
 

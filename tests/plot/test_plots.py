@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import replicaq as rq
-from replicaq._figures.estimates import Interval
+from replicaq._results.estimates import Interval
 
 pytestmark = pytest.mark.unsanitized
 

@@ -11,10 +11,10 @@ from click.testing import CliRunner
 import replicaq as rq
 from plain_simulator import cases
 from replicaq._cli import main
-from replicaq._figures.report import as_values
 from replicaq._model.parse import parse
 from replicaq._model.value import literal
-from replicaq._simulation.engines import ENGINES
+from replicaq._report.printing import as_values
+from replicaq._simulation.plan.engines import ENGINES
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning"),

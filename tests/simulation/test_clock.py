@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import replicaq as rq
-from replicaq._simulation.request import make_plan
+from replicaq._simulation.plan.request import make_plan
 from replicaq._sweep.revision import revision
 
 pytestmark = pytest.mark.filterwarnings("ignore::replicaq.NotStationaryWarning")

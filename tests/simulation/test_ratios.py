@@ -3,8 +3,9 @@
 import pytest
 
 import replicaq as rq
-from replicaq._figures.result import METRICS
-from replicaq._simulation import ratios, reading
+from replicaq._results.result import METRICS
+from replicaq._simulation.analysis import analysis
+from replicaq._simulation.output import ratios
 from replicaq._statistics import columns
 
 SYSTEM = rq.System(servers=4, load=0.6, policy=rq.Redundancy(2), capacity=3)
@@ -19,7 +20,7 @@ TABLES = {
 @pytest.mark.parametrize("order", TABLES)
 @pytest.mark.parametrize("length", [{"jobs": 20_000}, {"precision": 0.005}], ids=str)
 def test_a_new_metric_changes_no_other(monkeypatch, order, length):
-    estimates, found = reading.Reading.estimates, []
+    estimates, found = analysis.OutputAnalysis.estimates, []
     released = list(ratios.RATIOS)
 
     def recorded(self):
@@ -27,12 +28,14 @@ def test_a_new_metric_changes_no_other(monkeypatch, order, length):
         found.append({name: (each.mean, *each.ci) for name, each in every.items()})
         return {name: every[name] for name in released}
 
-    monkeypatch.setattr(reading.Reading, "estimates", recorded)
+    monkeypatch.setattr(analysis.OutputAnalysis, "estimates", recorded)
     before = rq.simulate(SYSTEM, seed=1, **length)
     old = found[-1]
     for module in (ratios, reading):
         monkeypatch.setattr(module, "RATIOS", TABLES[order])
-    monkeypatch.setattr(reading, "METRICS", METRICS | {"served_share": METRICS["loss_probability"]})
+    monkeypatch.setattr(
+        analysis, "METRICS", METRICS | {"served_share": METRICS["loss_probability"]}
+    )
     after = rq.simulate(SYSTEM, seed=1, **length)
     new = found[-1]
 

@@ -10,8 +10,8 @@ import scipy.stats
 
 import replicaq as rq
 from replicaq import _core
-from replicaq._figures.report import as_values
-from replicaq._simulation.kernels import check_kernels
+from replicaq._report.printing import as_values
+from replicaq._simulation.run.kernels import check_kernels
 
 pytestmark = pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")
 

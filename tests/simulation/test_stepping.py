@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import replicaq as rq
-from replicaq._figures.report import as_values
+from replicaq._report.printing import as_values
 from replicaq._storage import checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import replicaq as rq
-from replicaq._simulation import limits, run_length
-from replicaq._simulation.request import make_plan
+from replicaq._simulation.plan import limits
+from replicaq._simulation.plan.request import make_plan
+from replicaq._simulation.run_length import heavy_tails
 
 # It runs well for about a thousand service times, and sustains only load 1/3.
 FRAGILE = rq.System(servers=10, load=0.62, timeout=rq.Timeout(8, retries=2, cancel=False))
@@ -147,7 +148,7 @@ HEAVY_PAUSES = rq.Pauses(100, rq.Pareto(3, 1))
     ids=str,
 )
 def test_heavy_tails(changes, named):
-    assert run_length.heavy_tail(make_plan(TEN.replace(**changes))).partition("=")[0] == named
+    assert heavy_tails.heavy_tail(make_plan(TEN.replace(**changes))).partition("=")[0] == named
 
 
 def test_a_run_waits_for_rare_pauses():

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import replicaq as rq
-from replicaq._figures.report import as_values
-from replicaq._simulation import runner
+from replicaq._report.printing import as_values
+from replicaq._simulation.run import runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")
 
@@ -24,13 +24,13 @@ TYPES = [rq.JobType(range(4), 0.5), rq.JobType(range(2, 5), 0.499), rq.JobType([
 @pytest.fixture
 def pipelined(monkeypatch):
     """Whether each run that has ended had threads of its own."""
-    seen, take_tally = [], runner.take_tally
+    seen, take_output = [], runner.take_output
 
     def spy(plan, run, *more):
         # The small copy that looks for a retry storm is no part of the run.
         if plan.keeps_details:
             seen.append(run.pipelined)
-        return take_tally(plan, run, *more)
+        return take_output(plan, run, *more)
 
     monkeypatch.setattr(runner, "take_tally", spy)
     return seen

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import replicaq as rq
-from replicaq._simulation.request import make_plan
-from replicaq._simulation.runner import run_replication
+from replicaq._simulation.plan.request import make_plan
+from replicaq._simulation.run.runner import run_replication
 
 quietly = pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")
 QUEUES = rq.System(servers=10, load=0.8)

@@ -14,7 +14,7 @@ import pytest
 import scipy.stats
 
 import replicaq as rq
-from replicaq._simulation.runner import Stopped
+from replicaq._simulation.run.runner import Stopped
 from replicaq._sweep.grid import Grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::replicaq.NotStationaryWarning")

@@ -13,7 +13,7 @@ import warnings
 from pathlib import Path
 
 import replicaq as rq
-from replicaq._simulation import limits
+from replicaq._simulation.plan import limits
 from whole_systems.drawing import draw
 
 SEEDS = 120

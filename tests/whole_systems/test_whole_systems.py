@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 
 import replicaq as rq
-from replicaq._figures.report import as_values
-from replicaq._figures.result import DISTRIBUTIONS, ESTIMATES
 from replicaq._model.policy import Policy
-from replicaq._simulation import limits, runner
-from replicaq._simulation.lattice import atoms
+from replicaq._report.printing import as_values
+from replicaq._results.result import DISTRIBUTIONS, ESTIMATES
+from replicaq._simulation.clock.lattice import atoms
+from replicaq._simulation.plan import limits
+from replicaq._simulation.run import runner
 from replicaq.plot import _inputs
 from whole_systems.drawing import FEATURES, draw
 

@@ -11,15 +11,15 @@ from typing import Any
 import click
 
 from .. import _checks
-from .._figures.result import ESTIMATES, METRICS, Result
 from .._model import parse
-from .._model.law import Law
+from .._model.distribution import InputDistribution
 from .._model.pauses import Pauses
 from .._model.policies import Custom, Rule
 from .._model.policy import Policy
 from .._model.system import DISCIPLINES, JobType, Priority, Slowdown
 from .._model.timeout import Timeout
 from .._model.value import Value, literal
+from .._results.result import ESTIMATES, METRICS, Result
 from . import pages
 from .options import json_text
 
@@ -56,7 +56,10 @@ def _kinds_of(base: type[Value]) -> _Rows:
 
 
 def _distributions() -> _Rows:
-    return [*_kinds_of(Law), ("scipy.stats.NAME(...)", "A distribution of scipy, from 0 up.")]
+    return [
+        *_kinds_of(InputDistribution),
+        ("scipy.stats.NAME(...)", "A distribution of scipy, from 0 up."),
+    ]
 
 
 def _metrics() -> _Rows:

@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from .._decide.compare import compare
-from .._figures import tables
 from .._model.parse import parse_argument
 from .._model.system import System
+from .._report import tables
 from .._rule.files import offering
 from .options import json_text, parsed_arguments, system_flags
 from .pages import Command

@@ -9,9 +9,9 @@ import click
 
 from .._decide.optimize import optimize
 from .._decide.space import Between
-from .._figures import report, tables
 from .._model.parse import parse, parse_argument
 from .._model.system import System
+from .._report import printing, tables
 from .._rule.files import offering
 from .options import json_text, parsed_arguments, system_flags
 from .pages import Command
@@ -101,7 +101,7 @@ def command(as_json: bool, plot: str | None, **options: Any) -> None:
     found = optimize(System(**arguments), over, limits=limits, **options)
     if as_json:
         facts = {name: getattr(found, name) for name in ("feasible", "jobs", "seed", "warnings")}
-        more = {"result": report.as_values(found.result), "tried": found._records()}
+        more = {"result": printing.as_values(found.result), "tried": found._records()}
         click.echo(json_text({"values": found._labels, **facts, **more}))
     else:
         heading, rows, notes = found._table()

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Sequence
 import click
 
 from .._errors import warn
-from .._figures.wrapping import pieces, wrap
 from .._model.system import ARGUMENTS
+from .._report.wrapping import pieces, wrap
 
 _NARROWEST, _WIDEST, _LONGEST_TERM = 40, 100, 26
 _OWN = "Options"

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._figures import report
 from .._model.system import System
-from .._simulation.simulate import simulate
+from .._report import printing
+from .._simulation import simulate
 from .._storage import atomic
 from . import BadInput
 from .options import json_text, quantile_option, system_options
@@ -68,9 +68,9 @@ def command(system: System, as_json: bool, quantile: list[float], **options: Any
     result = simulate(system, **options)
     if as_json:
         beside = {} if limit is None else {"theory": limit.to_dict()}
-        click.echo(json_text(report.as_values(result, quantile) | beside))
+        click.echo(json_text(printing.as_values(result, quantile) | beside))
     else:
-        click.echo(report.as_text(result, limit, warnings=False, quantiles=quantile))
+        click.echo(printing.as_text(result, limit, warnings=False, quantiles=quantile))
     if path is not None:
         result.save(path)
     save_plot(picture, "tails", result)

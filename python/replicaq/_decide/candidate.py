@@ -5,13 +5,18 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from .._figures.targets import Target
-from .._simulation import stopping
-from .._simulation.diagnosis import why_unsteady
-from .._simulation.endings import Ending
-from .._simulation.reading import CONGESTION, Reading, relative_half_width
+from .._results.targets import Target
+from .._simulation import (
+    CONGESTION,
+    Ending,
+    OutputAnalysis,
+    growth_factor,
+    is_settled,
+    relative_half_width,
+    why_unsteady,
+)
 from .._statistics.columns import ARRIVALS, RESPONSE, SERVED
-from .pairing import Observation, observe, paired_noise
+from .pairing import Observation, difference_half_width, observe
 from .trial import CAUTION, Trial, power_of_two
 
 # A run that has not settled at so many times its first length is too near overload to be of use.
@@ -38,7 +43,7 @@ class Excess(NamedTuple):
     value: float
     low: float
     high: float
-    noise: float
+    half_width: float
 
     @property
     def in_doubt(self) -> bool:
@@ -81,22 +86,22 @@ class Candidate:
     def best(self) -> Candidate:
         return self
 
-    def take(self, reading: Reading) -> None:
+    def take(self, analysis: OutputAnalysis) -> None:
         assert self.trial is not None
         targets = self.goal.targets
-        self.observed = {target: observe(reading, target) for target in targets}
-        self.stationary = not reading.course.trouble and self.trial.fault is None
-        self.settled = self._replays or all(stopping.is_settled(reading, each) for each in targets)
+        self.observed = {target: observe(analysis, target) for target in targets}
+        self.stationary = not analysis.course.trouble and self.trial.fault is None
+        self.settled = self._replays or all(is_settled(analysis, each) for each in targets)
         self.settled &= not any(math.isnan(each.value) for each in self.observed.values())
         if self.trial.ending is Ending.CAPPED:
             self.settled |= self.stationary
         if not self._replays and (self.settled or self.trial.ending):
             # A run does not wait for a clock that it cannot reach, but it has not settled either.
-            self.stationary &= why_unsteady(reading) is None
+            self.stationary &= why_unsteady(analysis) is None
             self._out_of_reach = self.settled and not self.stationary
             self.settled &= self.stationary
-        self._jobs = reading.total[ARRIVALS]
-        self._congestion = reading.total[RESPONSE] / (reading.total[SERVED] or math.nan)
+        self._jobs = analysis.total[ARRIVALS]
+        self._congestion = analysis.total[RESPONSE] / (analysis.total[SERVED] or math.nan)
 
     def luck(self, share: float) -> Luck:
         return Luck(share, self._jobs)
@@ -135,10 +140,16 @@ class Candidate:
         measure = self.observed[target].measure
         value = measure.estimate.mean
         # A replay is all the jobs there are, not a sample of them.
-        noise = 0.0 if self._replays else math.inf if math.isnan(measure.noise) else measure.noise
-        low = value - CAUTION * noise if noise < math.inf else measure.estimate.ci.low
+        half_width = (
+            0.0
+            if self._replays
+            else math.inf
+            if math.isnan(measure.half_width)
+            else measure.half_width
+        )
+        low = value - CAUTION * half_width if half_width < math.inf else measure.estimate.ci.low
         if self.settled:
-            return value, low if low >= 0 else 0.0, value + CAUTION * noise, noise
+            return value, low if low >= 0 else 0.0, value + CAUTION * half_width, half_width
         assert self.trial is not None
         # Queues that start empty only fill, so a short run bounds congestion from below.
         rising = target.metric in CONGESTION and self.trial.plan.initial is None
@@ -148,15 +159,15 @@ class Candidate:
     def excesses(self) -> dict[Target, Excess]:
         found = {}
         for target, limit in self.goal.limits.items():
-            *ends, noise = self._bounds(target)
+            *ends, half_width = self._bounds(target)
             if target.metric == "loss_probability" and not self._replays and limit:
                 # Losses come in spells, and a short run that saw none says little of a low limit.
-                noise = max(noise, _UNSEEN_LOSSES / max(self._jobs, 1))
-                ends[2] = max(ends[2], ends[0] + noise)
+                half_width = max(half_width, _UNSEEN_LOSSES / max(self._jobs, 1))
+                ends[2] = max(ends[2], ends[0] + half_width)
             value, low, high = ((end - limit) / (limit or 1) for end in ends)
             margin = self._margin if limit else 0.0
             found[target] = Excess(
-                value + margin, low + margin, high + margin, noise / (limit or 1)
+                value + margin, low + margin, high + margin, half_width / (limit or 1)
             )
         return found | self.borrowed
 
@@ -187,8 +198,8 @@ class Candidate:
         objective = self.goal.objective
         if isinstance(objective, str):
             return 0.0
-        value, _, _, noise = self._bounds(objective)
-        return relative_half_width(noise, value)
+        value, _, _, half_width = self._bounds(objective)
+        return relative_half_width(half_width, value)
 
     @property
     def rank(self) -> tuple[float, ...]:
@@ -202,8 +213,8 @@ class Candidate:
         if isinstance(objective, str) or self._replays or self.is_hopeless:
             return self.score - other.score
         if self.settled and other.settled:
-            noise = paired_noise(self.observed[objective], other.observed[objective])
-            return self.score - other.score - caution * noise
+            half_width = difference_half_width(self.observed[objective], other.observed[objective])
+            return self.score - other.score - caution * half_width
         mine, theirs = self._bounds(objective), other._bounds(objective)
         return mine[1] - theirs[2] if sign > 0 else theirs[1] - mine[2]
 
@@ -219,8 +230,8 @@ class Candidate:
             return {}
         if not self.settled:
             return {self: 2 * trial.length}
-        doubts = [each.noise / tolerance for each in self.excesses().values() if each.in_doubt]
+        doubts = [each.half_width / tolerance for each in self.excesses().values() if each.in_doubt]
         far = max([*doubts, self.score_error / sharpness]) if self.excess.low <= 0 else 0.0
         if not far > 1:
             return {}
-        return {self: trial.length * (stopping.growth(far, 1.0) if far < math.inf else 2)}
+        return {self: trial.length * (growth_factor(far, 1.0) if far < math.inf else 2)}

@@ -12,16 +12,21 @@ import numpy as np
 
 from .. import _checks, _machine
 from .._checks import Floats, shown
-from .._figures.diagnosis import Cause, Finding, State, raise_warnings
-from .._figures.result import Result
-from .._figures.targets import Target, check_target
 from .._model.system import System
-from .._simulation import limits, stopping
-from .._simulation.reading import Reading
-from .._simulation.summary import result_of
+from .._results.diagnosis import Cause, Finding, State, raise_warnings
+from .._results.result import Result
+from .._results.targets import Target, check_target
+from .._simulation import (
+    OutputAnalysis,
+    delay_growth,
+    growth_factor,
+    held_bytes,
+    is_settled,
+    result_of,
+)
 from .comparison import Comparison
 from .losers import slow_losers
-from .pairing import Observation, observe, paired_noise
+from .pairing import Observation, difference_half_width, observe
 from .planning import Planner
 from .trial import Trial
 from .workers import Workers
@@ -73,14 +78,16 @@ def compare(
             fault.args = (f"for systems[{shown(label)}]: {fault}",)
             raise
     _machine.require_memory(
-        sum(_BYTES_PER_READING + limits.held_bytes(each.plan) for each in trials.values()),
+        sum(_BYTES_PER_READING + held_bytes(each.plan) for each in trials.values()),
         f"the runs of {len(trials)} systems",
         "compare fewer at a time, or use fewer replications or records",
     )
     with workers:
-        readings, observed, noise, losers = _race(list(trials.values()), targeted, planner, workers)
+        analyses, observed, half_width, losers = _race(
+            list(trials.values()), targeted, planner, workers
+        )
 
-    results = dict(zip(trials, map(result_of, readings), strict=True))
+    results = dict(zip(trials, map(result_of, analyses), strict=True))
     notes = [
         finding._replace(text=f"{label}: {finding.text}")
         for label, result in results.items()
@@ -94,7 +101,7 @@ def compare(
         )
         notes.append(Finding(Cause.IMPRECISE, text))
     awaited = _awaited(list(trials.values()), losers)
-    error = _error(observed, noise, awaited)
+    error = _error(observed, half_width, awaited)
     if not planner.replays and planner.precision < error and awaited.sum() > 1:
         known = f"the differences known to {error:.2g} of the best value, not {planner.precision:g}"
         known = known if error < math.inf else "a difference still unbounded"
@@ -107,8 +114,8 @@ def compare(
         target=targeted.name,
         seed=planner.seed,
         warnings=(),
-        _noise=noise,
-        _blur=np.array([each.measure.blur for each in observed]),
+        _noise=half_width,
+        _blur=np.array([each.measure.discretization_error for each in observed]),
         _steady=~(np.array(ruled_out) | overloaded),
         _losers=tuple(losers),
     )
@@ -153,7 +160,7 @@ def _check_systems(systems: Mapping[Hashable, System]) -> None:
 
 def _race(
     trials: list[Trial], target: Target, planner: Planner, workers: Workers
-) -> tuple[list[Reading], list[Observation], Floats, list[int]]:
+) -> tuple[list[OutputAnalysis], list[Observation], Floats, list[int]]:
     """Lengthen all the runs in step. Gives their readings, their measures, the noise of their
     differences, and the places of the losers that were not waited for."""
     most = min(trial.most for trial in trials)
@@ -161,42 +168,44 @@ def _race(
         # A trace's horizon cuts each replay where it would in simulate.
         trial.most = most if trial.plan.trace is None else trial.most
     length = max(trial.first_length for trial in trials)
-    latest: dict[Trial, Reading] = {}
+    latest: dict[Trial, OutputAnalysis] = {}
     while True:
         latest |= workers.lengthen({trial: length for trial in trials if not trial.is_ruled_out})
         steady = [trial for trial in trials if not trial.is_ruled_out]
         over = not steady or any(trial.ending for trial in steady)
-        unsettled = [trial for trial in steady if not stopping.is_settled(latest[trial], target)]
+        unsettled = [trial for trial in steady if not is_settled(latest[trial], target)]
         if not over and unsettled == steady:
             length *= 2
             continue
         warmup = _shared_warmup([latest[trial] for trial in steady if trial not in unsettled])
         warmup = min(warmup, _LONGEST_WARMUP * length)
-        readings = latest | _with_one_warmup(steady, latest, warmup)
-        ordered = [readings[trial] for trial in trials]
-        observed = [observe(reading, target) for reading in ordered]
-        noise = np.zeros((len(trials), len(trials)))
+        analyses = latest | _with_one_warmup(steady, latest, warmup)
+        ordered = [analyses[trial] for trial in trials]
+        observed = [observe(analysis, target) for analysis in ordered]
+        half_width = np.zeros((len(trials), len(trials)))
         for i, j in itertools.combinations(range(len(trials)), 2):
             known = not (trials[i].is_ruled_out or trials[j].is_ruled_out)
-            noise[i, j] = noise[j, i] = paired_noise(observed[i], observed[j]) if known else np.nan
-        losers = slow_losers(trials, ordered, noise, target, planner.precision)
+            half_width[i, j] = half_width[j, i] = (
+                difference_half_width(observed[i], observed[j]) if known else np.nan
+            )
+        losers = slow_losers(trials, ordered, half_width, target, planner.precision)
         awaited = _awaited(trials, losers)
         if not over and any(awaited[trials.index(trial)] for trial in unsettled):
             length *= 2
             continue
-        error = _error(observed, noise, awaited)
+        error = _error(observed, half_width, awaited)
         if awaited.sum() == 1:
             error = observed[awaited.argmax()].measure.error
         factor = 1.0
         if error > planner.precision:
-            factor = stopping.growth(min(error, 1e9), planner.precision)
+            factor = growth_factor(min(error, 1e9), planner.precision)
         if awaited.sum() > 1:
-            for reading in itertools.compress(ordered, awaited):
-                factor = max(factor, stopping.delay_growth(reading, target, _DELAY_ERROR))
+            for analysis in itertools.compress(ordered, awaited):
+                factor = max(factor, delay_growth(analysis, target, _DELAY_ERROR))
             if warmup >= _LONGEST_WARMUP * length:
                 factor = max(factor, 1.5)
         if over or factor == 1:
-            return ordered, observed, noise, losers
+            return ordered, observed, half_width, losers
         length *= factor
 
 
@@ -205,35 +214,35 @@ def _awaited(trials: list[Trial], losers: list[int]) -> Any:
     return np.array([not (each.is_ruled_out or i in losers) for i, each in enumerate(trials)])
 
 
-def _shared_warmup(readings: list[Reading]) -> float:
+def _shared_warmup(analyses: list[OutputAnalysis]) -> float:
     """The jobs after which the start no longer shows even in a difference of these runs."""
     jobs = 0.0
-    for reading in readings:
-        plan = reading.plan
+    for analysis in analyses:
+        plan = analysis.plan
         if plan.warmup is None and plan.trace is None:
-            relaxation = reading.course.relaxation * (
-                reading.horizon - plan.origin - reading.warmup
+            relaxation = analysis.course.relaxation * (
+                analysis.horizon - plan.origin - analysis.warmup
             )
             jobs = max(jobs, _RELAXATIONS_OF_WARMUP * relaxation * plan.rate)
     return jobs
 
 
 def _with_one_warmup(
-    trials: list[Trial], latest: dict[Trial, Reading], least: float
-) -> dict[Trial, Reading]:
+    trials: list[Trial], latest: dict[Trial, OutputAnalysis], least: float
+) -> dict[Trial, OutputAnalysis]:
     """Read again, so that all leave out the same jobs, and at least so many."""
     jobs = max([least, *(latest[trial].warmup * trial.plan.rate for trial in trials)])
     return {
-        trial: Reading(trial.plan, latest[trial].pool, jobs / trial.plan.rate)
+        trial: OutputAnalysis(trial.plan, latest[trial].pool, jobs / trial.plan.rate)
         for trial in trials
         if latest[trial].warmup * trial.plan.rate < jobs * (1 - 1e-9)
     }
 
 
-def _error(observed: list[Observation], noise: Floats, steady: Any) -> float:
+def _error(observed: list[Observation], half_width: Floats, steady: Any) -> float:
     """The widest half-width of a difference, over the best value; if that is 0, over the next."""
     values = [each.value for each, kept in zip(observed, steady, strict=True) if kept]
-    widest = float(noise[np.ix_(steady, steady)].max(initial=0))
+    widest = float(half_width[np.ix_(steady, steady)].max(initial=0))
     if widest == 0:
         return 0.0
     return widest / min((value for value in values if value > 0), default=math.ulp(0))

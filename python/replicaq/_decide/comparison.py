@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats, shown, suggestion
-from .._figures import tables
-from .._figures.diagnosis import State
-from .._figures.estimates import Estimate, Interval
-from .._figures.result import Result
-from .._figures.targets import Target, check_target
+from .._report import tables
+from .._results.diagnosis import State
+from .._results.estimates import Estimate, Interval
+from .._results.result import Result
+from .._results.targets import Target, check_target
 from .._statistics.intervals import simultaneous_widening
 from .slips import is_tie
 

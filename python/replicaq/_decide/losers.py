@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 
 from .._checks import Floats
-from .._figures.targets import Target
-from .._simulation import stopping
-from .._simulation.reading import CONGESTION, Reading
+from .._results.targets import Target
+from .._simulation import CONGESTION, OutputAnalysis, is_settled
 from .._statistics.intervals import simultaneous_widening
 from .trial import CAUTION, Trial
 
@@ -18,12 +17,16 @@ _HEARING, _LEAST_JOBS = 1 / 32, 10**6
 
 
 def slow_losers(
-    trials: list[Trial], readings: list[Reading], noise: Floats, target: Target, precision: float
+    trials: list[Trial],
+    analyses: list[OutputAnalysis],
+    half_width: Floats,
+    target: Target,
+    precision: float,
 ) -> list[int]:
     """Their places in `trials`. `noise` holds the half-widths of the differences."""
-    estimates = [reading.measure(target).estimate for reading in readings]
+    estimates = [analysis.measure(target).estimate for analysis in analyses]
     running = [i for i, trial in enumerate(trials) if not trial.is_ruled_out]
-    settled = [i for i in running if stopping.is_settled(readings[i], target)]
+    settled = [i for i in running if is_settled(analyses[i], target)]
     if len(running) < 2 or not settled:
         return []
     best = min(settled, key=lambda i: estimates[i].mean)
@@ -45,6 +48,6 @@ def slow_losers(
 
     def is_slow(i: int) -> bool:
         reachable = precision * (least.mean or estimates[i].mean) * math.sqrt(wait / length)
-        return i not in settled or noise[best, i] > reachable
+        return i not in settled or half_width[best, i] > reachable
 
     return [i for i in running if i != best and is_worse(i) and is_slow(i)]

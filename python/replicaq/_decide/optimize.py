@@ -10,13 +10,10 @@ from typing import Any
 
 from .. import _checks
 from .._checks import shown, suggestion
-from .._figures.diagnosis import Cause, Finding, raise_warnings
-from .._figures.targets import EXAMPLES, Target, check_target, find_target
 from .._model.system import System, check_system
-from .._simulation import stopping
-from .._simulation.plan import Plan
-from .._simulation.reading import Reading
-from .._simulation.summary import result_of
+from .._results.diagnosis import Cause, Finding, raise_warnings
+from .._results.targets import EXAMPLES, Target, check_target, find_target
+from .._simulation import OutputAnalysis, Plan, growth_factor, result_of
 from .._sweep.grid import at_point, changed, describe
 from . import slips
 from .candidate import Candidate, Goal, Luck
@@ -80,10 +77,10 @@ def optimize(
     planner = Planner([*quantiles, *goal.targets][0], precision, _checks.seed(seed), options)
     search = _Search(system, axes, goal, planner, workers)
     with workers:
-        best, fresh, reading = search.run()
+        best, fresh, analysis = search.run()
 
     feasible = _is_confirmed(best, fresh)
-    result = result_of(reading)
+    result = result_of(analysis)
     plans = [each.trial.plan for each in search.tried if each.trial is not None]
     findings = [*slips.about_fixed_load(system, over), *slips.about_units(system, plans)]
     if feasible:
@@ -104,7 +101,7 @@ def optimize(
     keys = [axis for key in over for axis in axes if axis.key == key]
     return Optimum(
         values={axis.key: best.values[axis.key] for axis in keys},
-        system=reading.plan.system,
+        system=analysis.plan.system,
         feasible=feasible,
         result=result,
         jobs=workers.jobs,
@@ -195,7 +192,7 @@ class _Search:
             if len(errors) == len(group):
                 raise errors[len(errors) // 2]
 
-    def run(self) -> tuple[Candidate, Candidate, Reading]:
+    def run(self) -> tuple[Candidate, Candidate, OutputAnalysis]:
         """The best point, and its fresh run."""
         precision = self._planner.precision
         stages = max(math.ceil(math.log2(_FIRST_TOLERANCE / precision)), 0)
@@ -204,7 +201,7 @@ class _Search:
         self._settle(precision)
         for attempt in itertools.count(1):
             best = self._line.best
-            fresh, reading = self._confirm(best, attempt)
+            fresh, analysis = self._confirm(best, attempt)
             refuted = best.is_feasible and not _is_confirmed(best, fresh)
             if not refuted or attempt == _MOST_CONFIRMATIONS:
                 break
@@ -218,16 +215,16 @@ class _Search:
             share = max((fresh.excess.value - best.excess.value) / 2, -best.excess.value)
             self._lucks.append(best.luck(share + precision / 100))
             self._settle(precision)
-        return best, fresh, reading
+        return best, fresh, analysis
 
     def _settle(self, tolerance: float) -> None:
         while lengths := self._line.wanted(tolerance, math.inf):
             owners = {each.trial: each for each in lengths if each.trial is not None}
             asked = {trial: lengths[each] for trial, each in owners.items()}
-            for trial, reading in self._workers.lengthen(asked):
-                owners[trial].take(reading)
+            for trial, analysis in self._workers.lengthen(asked):
+                owners[trial].take(analysis)
 
-    def _confirm(self, best: Candidate, attempt: int) -> tuple[Candidate, Reading]:
+    def _confirm(self, best: Candidate, attempt: int) -> tuple[Candidate, OutputAnalysis]:
         assert best.trial is not None
         goal, precision = self._goal, self._planner.precision
         excesses = best.excesses()
@@ -241,10 +238,10 @@ class _Search:
         trial = fresh.trial = Trial(plan)
         length = trial.first_length
         while True:
-            ((_, reading),) = self._workers.lengthen({trial: length})
-            fresh.take(reading)
-            doubts = [each.noise for each in fresh.excesses().values() if each.in_doubt]
-            error = max([reading.measure(target).error, *doubts])
+            ((_, analysis),) = self._workers.lengthen({trial: length})
+            fresh.take(analysis)
+            doubts = [each.half_width for each in fresh.excesses().values() if each.in_doubt]
+            error = max([analysis.measure(target).error, *doubts])
             # A point that is far from the limits is reported, and needs no more care.
             failed = not best.is_feasible and fresh.excess.low > 0 and fresh.stationary
             if (
@@ -253,8 +250,8 @@ class _Search:
                 or failed
                 or (fresh.settled and error <= precision)
             ):
-                return fresh, reading
-            length *= stopping.growth(error, precision) if fresh.settled and error < math.inf else 2
+                return fresh, analysis
+            length *= growth_factor(error, precision) if fresh.settled and error < math.inf else 2
 
 
 def _is_confirmed(best: Candidate, fresh: Candidate) -> bool:
@@ -266,7 +263,7 @@ def _is_confirmed(best: Candidate, fresh: Candidate) -> bool:
     return fresh.is_feasible or (
         best.is_feasible
         and not replayed
-        and all(each.value <= each.noise for each in fresh.excesses().values())
+        and all(each.value <= each.half_width for each in fresh.excesses().values())
     )
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .._figures import tables
-from .._figures.estimates import Estimate
-from .._figures.metrics import UNMEASURED
-from .._figures.result import Result
-from .._figures.targets import Target
 from .._model.system import System
+from .._report import tables
+from .._results.estimates import Estimate
+from .._results.metrics import UNMEASURED
+from .._results.result import Result
+from .._results.targets import Target
 from .._sweep.grid import describe
 from .candidate import Candidate, Goal
 from .space import Axis

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._figures.targets import Target
-from .._simulation.reading import Measure, Reading
+from .._results.targets import Target
+from .._simulation import Measure, OutputAnalysis
 from .._statistics.intervals import Residuals, half_widths
 from .._statistics.series import stacked
 
@@ -25,14 +25,14 @@ class Observation(NamedTuple):
         return self.measure.estimate.mean
 
 
-def observe(reading: Reading, target: Target) -> Observation:
-    batch_jobs = 2.0 ** round(math.log2(reading.width * reading.plan.rate))
-    return Observation(reading.measure(target), reading.course.cut, batch_jobs)
+def observe(analysis: OutputAnalysis, target: Target) -> Observation:
+    batch_jobs = 2.0 ** round(math.log2(analysis.width * analysis.plan.rate))
+    return Observation(analysis.measure(target), analysis.course.cut, batch_jobs)
 
 
-def paired_noise(first: Observation, second: Observation) -> float:
+def difference_half_width(first: Observation, second: Observation) -> float:
     """The half-width of the interval of their difference. They may differ in length."""
-    if not first.measure.noise + second.measure.noise < math.inf:
+    if not first.measure.half_width + second.measure.half_width < math.inf:
         return math.inf
     widest = max(first.batch_jobs, second.batch_jobs)
     a, b = first.measure.residuals, second.measure.residuals
@@ -47,8 +47,8 @@ def paired_noise(first: Observation, second: Observation) -> float:
     residuals = Residuals(
         (both[0] - both[1])[cut:],
         a.replications - b.replications,
-        max(a.memory, b.memory),
+        max(a.correlation_time, b.correlation_time),
         min(a.waves, b.waves),
     )
-    noise = half_widths(residuals, np.array([abs(first.value) + abs(second.value)])).item()
-    return math.inf if math.isnan(noise) else noise
+    half_width = half_widths(residuals, np.array([abs(first.value) + abs(second.value)])).item()
+    return math.inf if math.isnan(half_width) else half_width

@@ -6,10 +6,9 @@ import functools
 import math
 from typing import Any
 
-from .._figures.targets import Target
 from .._model.system import System
-from .._simulation.plan import Plan
-from .._simulation.request import checked_precision, make_plan
+from .._results.targets import Target
+from .._simulation import Plan, checked_precision, make_plan
 
 _SHARED = ("initial", "snapshots", "watch", "record")
 # A count of jobs this far above a power of two is taken for it, whatever its rounding.

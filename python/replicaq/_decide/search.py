@@ -113,15 +113,17 @@ class Line:
                 safe = [p for p in sides if p in known and known[p].high <= 0]
                 if not in_doubt or len(safe) != 1:
                     continue
-                anchor, *others = sorted((places[i] for i in group), key=lambda p: known[p].noise)
+                anchor, *others = sorted(
+                    (places[i] for i in group), key=lambda p: known[p].half_width
+                )
                 on = known[anchor]
-                if on.noise > tolerance:
+                if on.half_width > tolerance:
                     waiting += [bests[place] for place in others]
                     continue
                 slope = (known[safe[0]].value - on.value) / (safe[0] - anchor)
                 for place in others:
                     step = slope * (place - anchor)
-                    moved = Excess(on.value + step, on.low + step, on.high + step, on.noise)
+                    moved = Excess(on.value + step, on.low + step, on.high + step, on.half_width)
                     bests[place].borrowed[target] = moved
         return waiting
 
@@ -200,13 +202,13 @@ def _on_the_limit(
     """A point between a feasible one and a better one that is not, if it could gain enough."""
     best, beyond = bests[inside], bests[outside]
     excess = best.excess
-    close = excess.value >= -excess.noise
+    close = excess.value >= -excess.half_width
     if close and not axis.whole:
         return None
     # Congestion has a pole at overload, and its reciprocal is about linear.
     here, there, aim = (
         1 - 1 / max(1 + each, 0.5)
-        for each in (excess.value, beyond.excess.value, 0 if axis.whole else -excess.noise / 2)
+        for each in (excess.value, beyond.excess.value, 0 if axis.whole else -excess.half_width / 2)
     )
     share = min(max((aim - here) / (there - here), 0.0), 1.0)
     if axis.whole:

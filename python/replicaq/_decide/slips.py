@@ -8,12 +8,11 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from .._checks import Floats
-from .._figures.diagnosis import Cause, Finding
-from .._figures.targets import MEAN, Target
 from .._model.bottleneck import capacities
 from .._model.system import Slowdown, System
-from .._simulation.diagnosis import ABSURD_LOAD, unit_slip
-from .._simulation.plan import Plan
+from .._results.diagnosis import Cause, Finding
+from .._results.targets import MEAN, Target
+from .._simulation import ABSURD_LOAD, Plan, unit_slip
 
 # Values that agree to this share differ only by rounding.
 _ROUNDING = 1e-9

@@ -6,15 +6,21 @@ import math
 import threading
 from typing import Any, NamedTuple
 
-from .._figures.diagnosis import Finding, State
 from .._progress import Progress
-from .._simulation import overload, stopping
-from .._simulation.endings import Ending, Status
-from .._simulation.plan import Plan
-from .._simulation.pool import Pool
-from .._simulation.reading import Reading
-from .._simulation.runner import Runner
-from .._simulation.tally import Tally
+from .._results.diagnosis import Finding, State
+from .._simulation import (
+    Ending,
+    OutputAnalysis,
+    Plan,
+    Pool,
+    ReplicationOutput,
+    Runner,
+    Status,
+    find_overload,
+    first_span,
+    hopeless,
+    latest_horizon,
+)
 from .._sweep.tasks import check_version
 
 Saved = dict[str, Any]
@@ -27,7 +33,7 @@ _SHORT_OF = 1 - 2.0**-20
 class Stretch(NamedTuple):
     """One replication, run further."""
 
-    tally: Tally
+    output: ReplicationOutput
     state: Saved | None  # to go on from, if it can
     jobs: int  # simulated for it
 
@@ -68,7 +74,7 @@ class Trial:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.length = 0.0
-        self.most = (stopping.cap(plan) - plan.origin) * plan.rate
+        self.most = (latest_horizon(plan) - plan.origin) * plan.rate
         self.ending: Ending | None = None
         self.jobs = 0
         self.states: list[Saved | None] = [None] * plan.replications
@@ -78,7 +84,7 @@ class Trial:
     def first_length(self) -> float:
         """A trace is replayed whole, as its start says little of its end."""
         plan = self.plan
-        return self.most if plan.trace is not None else stopping.first_span(plan) * plan.rate
+        return self.most if plan.trace is not None else first_span(plan) * plan.rate
 
     @property
     def is_ruled_out(self) -> bool:
@@ -96,24 +102,24 @@ class Trial:
         time = plan.origin + min(length * _SHORT_OF, self.most) / plan.rate
         return plan.horizon if plan.horizon and time > plan.horizon * (1 - 1e-12) else time
 
-    def take(self, length: float, stretches: list[Stretch]) -> Reading:
+    def take(self, length: float, stretches: list[Stretch]) -> OutputAnalysis:
         """Note that the replications have been run to `length`."""
         plan = self.plan
         self.length = min(length, self.most)
         self.jobs += sum(each.jobs for each in stretches)
         self.states = [each.state for each in stretches]
-        reading = Reading(plan, Pool(plan, (each.tally for each in stretches)))
-        if stopped := reading.pool.endings - {Ending.AS_ASKED}:
+        analysis = OutputAnalysis(plan, Pool(plan, (each.output for each in stretches)))
+        if stopped := analysis.pool.endings - {Ending.AS_ASKED}:
             self.ending = min(stopped)
-        elif plan.trace is None and stopping.hopeless(reading):
+        elif plan.trace is None and hopeless(analysis):
             self.ending = Ending.HOPELESS
         elif length >= self.most or None in self.states:
             self.ending = Ending.CAPPED
         if self.ending is not None:
-            reading.pool.endings.add(self.ending)
-            self.fault = overload.find_overload(reading) or stopping.hopeless(reading)
+            analysis.pool.endings.add(self.ending)
+            self.fault = find_overload(analysis) or hopeless(analysis)
             self.forget()
-        return reading
+        return analysis
 
     def forget(self) -> None:
         """Free the memory of its states. If it goes on after all, it starts afresh."""

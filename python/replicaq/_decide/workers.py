@@ -11,12 +11,10 @@ from typing import Any
 
 from .. import _checks, _machine
 from .._progress import Progress, check_progress
-from .._simulation.plan import Plan
-from .._simulation.reading import Reading
-from .._simulation.simulate import simulate
+from .._simulation import OutputAnalysis, Plan, simulate
 from .._sweep.executors import InFlight, as_executor, error_of
 from .._sweep.stop import stop_event
-from .._sweep.tasks import most_threads, window_for
+from .._sweep.tasks import most_workers, window_for
 from .._version import __version__
 from .trial import Stretch, Trial, run_further
 
@@ -69,7 +67,7 @@ class Workers:
             self._executor.shutdown()
         self._bar.__exit__()
 
-    def lengthen(self, lengths: Mapping[Trial, float]) -> Iterator[tuple[Trial, Reading]]:
+    def lengthen(self, lengths: Mapping[Trial, float]) -> Iterator[tuple[Trial, OutputAnalysis]]:
         """Run each trial to its length, and give its reading as soon as it is there."""
         waiting = collections.deque(
             (trial, index) for trial in lengths for index in range(trial.plan.replications)
@@ -102,10 +100,10 @@ class Workers:
             self._bar.show(self.jobs + sum(each.done for each in counts.values()), total)
 
     def _window(self, plan: Plan) -> int:
-        return min(self._threads, most_threads(plan)) if self._local else window_for(plan.trace)
+        return min(self._threads, most_workers(plan)) if self._local else window_for(plan.trace)
 
-    def _taken(self, trial: Trial, length: float, stretches: list[Stretch]) -> Reading:
-        reading = trial.take(length, stretches)
+    def _taken(self, trial: Trial, length: float, stretches: list[Stretch]) -> OutputAnalysis:
+        analysis = trial.take(length, stretches)
         self._kept.pop(trial, None)
         self._kept[trial] = trial.size
         # Room for a few of the largest, which are the dearest to run again.
@@ -116,4 +114,4 @@ class Workers:
             oldest = next(iter(self._kept))
             oldest.forget()
             del self._kept[oldest]
-        return reading
+        return analysis

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .. import _machine
 from .._checks import Floats
-from .._figures.estimates import Estimate, Interval
+from .._results.estimates import Estimate, Interval
 
 
 class LogEstimate(NamedTuple):

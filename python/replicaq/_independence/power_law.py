@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats
-from .._figures.estimates import Estimate, Interval
+from .._results.estimates import Estimate, Interval
 from .dependence import LogEstimate
 
 _Z = 1.959963984540054

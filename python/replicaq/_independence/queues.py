@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from .. import _checks, _machine
 from .._checks import Floats, Integers, shown
 from .._errors import warn
-from .._figures.estimates import Estimate
 from .._model.system import System, check_system
 from .._progress import Progress, check_progress
+from .._results.estimates import Estimate
 from .dependence import Autocorrelation, Correlation, LogEstimate, Spread, autocorrelation
 from .joint import DHSICResult, check_rows, check_test, dhsic_test
 from .kernels import check_bandwidths

@@ -7,10 +7,7 @@ from collections.abc import Generator
 
 from .._checks import Floats, Integers
 from .._model.system import System
-from .._simulation import limits
-from .._simulation.plan import MinimalPlan, Plan
-from .._simulation.request import make_plan
-from .._simulation.runner import Runner
+from .._simulation import MinimalPlan, Plan, Runner, check_reachable, make_plan
 
 # Threads slow down replications that are shorter than this.
 _JOBS_FOR_THREADS = 20_000
@@ -19,7 +16,7 @@ _JOBS_FOR_THREADS = 20_000
 def plan_snapshots(system: System, times: Floats, seed: int) -> Plan:
     """A plan for one replication, since no more are kept at once."""
     end = float(times[-1])
-    limits.check_reachable(make_plan(system, jobs=1, seed=seed, kind=MinimalPlan), "at", end)
+    check_reachable(make_plan(system, jobs=1, seed=seed, kind=MinimalPlan), "at", end)
     return make_plan(system, horizon=end, warmup=0, snapshots=times, seed=seed, kind=MinimalPlan)
 
 
@@ -31,12 +28,12 @@ def snapshots_in_order(
     runner = Runner(dataclasses.replace(plan, replications=threads), threads)
 
     def replicate(index: int) -> tuple[Integers, Floats]:
-        tally = runner.replicate(index)
-        if plan.snapshots is not None and len(tally.workload) < len(plan.snapshots):
+        output = runner.replicate(index)
+        if plan.snapshots is not None and len(output.workload) < len(plan.snapshots):
             raise ValueError(
                 f"at={plan.horizon:g} is out of reach: the system is overloaded, and its queues "
-                f"filled the simulator by time {tally.horizon:g}; lower at or the load"
+                f"filled the simulator by time {output.horizon:g}; lower at or the load"
             )
-        return tally.queue_length, tally.workload
+        return output.queue_length, output.workload
 
     yield from runner.map(replicate, range(replications))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .._figures.estimates import Estimate
+from .._results.estimates import Estimate
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats, Integers, shown
-from .._figures.estimates import Estimate
 from .._model.system import MOST_SERVERS, System, check_system
+from .._results.estimates import Estimate
 from .dependence import Autocorrelation
 from .power_law import PowerLaw, fit_correlation, fit_positive
 from .queues import IndependenceResult, Study, independence

@@ -15,8 +15,7 @@ from .._errors import warn
 from .._model import work
 from .._model.arrivals import POISSON, without_rate_limit
 from .._model.system import System
-from .._simulation import limits
-from .._simulation.runner import Runner
+from .._simulation import Runner, most_live
 from .runs import Budget, Exhausted, LikeServers, Throughput, endless_plan
 
 _HIGHEST_LOAD = 1e9
@@ -181,7 +180,7 @@ def _service_time(system: System) -> float:
 def _room(system: System) -> float:
     """The jobs that fit in a backlog. Steering overshoots, so half the room is kept free."""
     plan = endless_plan(system.replace(load=1, arrivals="poisson"), 0)
-    return limits.most_live(plan, 1) / plan.most_replicas / work.tries_in_storm(system) / 2
+    return most_live(plan, 1) / plan.most_replicas / work.tries_in_storm(system) / 2
 
 
 def _longest_delay(system: System) -> tuple[float, str]:

@@ -12,11 +12,7 @@ from .._checks import Floats
 from .._model.system import System
 from .._model.work import tells_servers_apart
 from .._progress import Progress
-from .._simulation import limits
-from .._simulation.endings import Status
-from .._simulation.plan import MinimalPlan, Plan
-from .._simulation.request import make_plan
-from .._simulation.runner import SLICE
+from .._simulation import MOST_JOBS, SLICE, MinimalPlan, Plan, Status, make_plan
 
 _BATCHES = 32
 # Student's 97.5% point for the fewest batches that are measured, 24.
@@ -28,7 +24,7 @@ class Exhausted(Exception):
 
 
 def endless_plan(system: System, seed: int) -> Plan:
-    return make_plan(system, jobs=limits.MOST_JOBS, warmup=0, seed=seed, kind=MinimalPlan)
+    return make_plan(system, jobs=MOST_JOBS, warmup=0, seed=seed, kind=MinimalPlan)
 
 
 class Budget:

@@ -9,7 +9,7 @@ import numpy as np
 from .._model import routing
 from .._model.needs import CANCELLING, LAYOUT, Support
 from .._model.system import System
-from .._simulation.runner import Runner
+from .._simulation import Runner
 from .runs import Budget, LikeServers, Throughput, endless_plan
 
 # So high that the time between arrivals is negligible beside any work that they bring.

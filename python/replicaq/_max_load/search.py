@@ -8,13 +8,13 @@ from typing import Any
 
 from .. import _checks
 from .._errors import UnsupportedModel, warn
-from .._figures.estimates import Estimate, Interval
 from .._model import work
-from .._model.law import Law
+from .._model.distribution import InputDistribution
 from .._model.needs import CANCELLING, HEDGING, LAYOUT, Support, feature
 from .._model.system import System, check_system
 from .._progress import Progress
-from .._simulation import limits
+from .._results.estimates import Estimate, Interval
+from .._simulation import MOST_JOBS
 from . import drift, saturated
 from .runs import Budget, Exhausted
 
@@ -112,8 +112,8 @@ def max_load(
         raise ValueError(
             f"precision={precision:g} is not below 1; give a relative half-width, such as 0.001"
         )
-    default = min(max(_DEFAULT_JOBS, _DEFAULT_JOBS_PER_SERVER * system.servers), limits.MOST_JOBS)
-    jobs = default if jobs is None else _checks.integer("jobs", jobs, most=limits.MOST_JOBS)
+    default = min(max(_DEFAULT_JOBS, _DEFAULT_JOBS_PER_SERVER * system.servers), MOST_JOBS)
+    jobs = default if jobs is None else _checks.integer("jobs", jobs, most=MOST_JOBS)
     if not _checks.SMALLEST <= system._mean_size < math.inf:
         raise UnsupportedModel(
             f"sizes with mean {system._mean_size:g} define no load; "
@@ -157,7 +157,7 @@ def _of_infinite_variance(system: System) -> list[str]:
     return [
         name
         for name, laws in parts.items()
-        if any(isinstance(law, Law) and law._tail_index() <= 2 for law in laws)
+        if any(isinstance(law, InputDistribution) and law._tail_index() <= 2 for law in laws)
     ]
 
 

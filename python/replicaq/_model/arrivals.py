@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .. import _checks
-from .composite import as_law
-from .law import Law, Sampler
+from .composite import as_distribution
+from .distribution import InputDistribution, Sampler
 from .value import literal
 
 # A rate that is worked out from a load may pass its limit by this much, through rounding alone.
@@ -43,7 +43,7 @@ class ArrivalProcess:
     is_poisson = False
     is_slotted = False
     highest_rate = math.inf
-    distribution: Law | None = None
+    distribution: InputDistribution | None = None
 
     def _features(self) -> Iterator[str]:
         yield f"arrivals={type(self).__name__.lower()}"
@@ -108,9 +108,9 @@ class Slotted(ArrivalProcess):
 class Renewal(ArrivalProcess):
     """Interarrival times are independent draws from a distribution, scaled to the rate."""
 
-    distribution: Law
+    distribution: InputDistribution
 
-    def __init__(self, distribution: Law) -> None:
+    def __init__(self, distribution: InputDistribution) -> None:
         self.distribution = distribution
 
     def interarrivals(self, rate: float) -> Interarrivals:
@@ -124,7 +124,7 @@ class Renewal(ArrivalProcess):
 
 POISSON = Poisson()
 _BY_WORD = {"poisson": POISSON, "slotted": Slotted()}
-Arrivals = str | Law | ArrivalProcess
+Arrivals = str | InputDistribution | ArrivalProcess
 
 
 def checked_arrivals(value: object) -> Arrivals:
@@ -133,7 +133,7 @@ def checked_arrivals(value: object) -> Arrivals:
         return value
     if isinstance(value, str):
         return _checks.choice("arrivals", value, tuple(_BY_WORD))
-    distribution = as_law("arrivals", value)
+    distribution = as_distribution("arrivals", value)
     if not _checks.SMALLEST <= distribution.mean < math.inf:
         raise ValueError(
             f"arrivals={literal(distribution, brief=True)} has mean gap {distribution.mean:g}, "
@@ -146,7 +146,7 @@ def process_of(arrivals: Arrivals) -> ArrivalProcess:
     """Return the process that a checked value of `System.arrivals` stands for."""
     if isinstance(arrivals, str):
         return _BY_WORD[arrivals]
-    if isinstance(arrivals, Law):
+    if isinstance(arrivals, InputDistribution):
         return Renewal(arrivals)
     return arrivals
 

@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
-from .law import Law, LawWithDerivedMean, Sampler, power
+from .distribution import DistributionWithDerivedMean, InputDistribution, Sampler, power
 
 _DEEPEST = 16
 _MOST_PARTS = 10_000
 
 
-def _extent(law: Law) -> tuple[int, int]:
+def _extent(law: InputDistribution) -> tuple[int, int]:
     """How deep a distribution nests, and how many distributions it unfolds to."""
     return getattr(law, "_nesting", (0, 1))
 
 
-def _nesting(name: str, parts: Sequence[Law]) -> tuple[int, int]:
+def _nesting(name: str, parts: Sequence[InputDistribution]) -> tuple[int, int]:
     depth = 1 + max(_extent(part)[0] for part in parts)
     count = sum(_extent(part)[1] for part in parts)
     if depth > _DEEPEST or count > _MOST_PARTS:
@@ -34,16 +34,16 @@ def _nesting(name: str, parts: Sequence[Law]) -> tuple[int, int]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Mixture(LawWithDerivedMean):
+class Mixture(DistributionWithDerivedMean):
     """One of `laws`, chosen with the probabilities `weights`."""
 
-    laws: Sequence[Law]
+    laws: Sequence[InputDistribution]
     weights: Floats
     _positional = 2
 
     if TYPE_CHECKING:
 
-        def __init__(self, laws: Iterable[Law], weights: ArrayLike) -> None: ...
+        def __init__(self, laws: Iterable[InputDistribution], weights: ArrayLike) -> None: ...
 
     def __post_init__(self) -> None:
         if not isinstance(self.laws, Iterable):
@@ -51,7 +51,7 @@ class Mixture(LawWithDerivedMean):
                 f"laws={_checks.shown(self.laws)} is not a list; give a list of distributions"
             )
         self._set(
-            laws=tuple(as_law(f"laws[{i}]", law) for i, law in enumerate(self.laws)),
+            laws=tuple(as_distribution(f"laws[{i}]", law) for i, law in enumerate(self.laws)),
             weights=_checks.probabilities("weights", self.weights),
         )
         if len(self.laws) != len(self.weights):
@@ -61,7 +61,7 @@ class Mixture(LawWithDerivedMean):
             )
         self._set(_nesting=_nesting("laws", self.laws))
 
-    def _parts(self) -> list[tuple[float, Law]]:
+    def _parts(self) -> list[tuple[float, InputDistribution]]:
         return [(float(w), law) for w, law in zip(self.weights, self.laws, strict=True) if w > 0]
 
     def _sf(self, x: Floats) -> Floats:
@@ -81,15 +81,15 @@ class Mixture(LawWithDerivedMean):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ScaledBernoulli(LawWithDerivedMean):
+class ScaledBernoulli(DistributionWithDerivedMean):
     """`m` times a draw from `law` with probability 1 / `m`, and otherwise 0."""
 
     m: float
-    law: Law
+    law: InputDistribution
     _positional = 2
 
     def __post_init__(self) -> None:
-        self._set(m=_checks.real("m", self.m, positive=True), law=as_law("law", self.law))
+        self._set(m=_checks.real("m", self.m, positive=True), law=as_distribution("law", self.law))
         if not 1 <= self.m <= 1e12:
             raise ValueError(
                 f"m={self.m:g} is not allowed; 1/m is a probability, so give 1 to 1e12"
@@ -110,14 +110,16 @@ class ScaledBernoulli(LawWithDerivedMean):
         return self.law._tail_index()
 
 
-def as_law(name: str, value: object) -> Law:
+def as_distribution(name: str, value: object) -> InputDistribution:
     """`value` as a distribution; a scipy.stats distribution is converted."""
-    if isinstance(value, Law):
+    if isinstance(value, InputDistribution):
         return value
     if hasattr(value, "support"):
         if hasattr(value, "components") and not isinstance(value, type):
             mixture: Any = value
-            return Mixture([as_law(name, part) for part in mixture.components], mixture.weights)
+            return Mixture(
+                [as_distribution(name, part) for part in mixture.components], mixture.weights
+            )
         from .scipy_forms import from_scipy
 
         if (law := from_scipy(name, value)) is not None:

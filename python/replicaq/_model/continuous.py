@@ -8,7 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import LARGEST, Floats, integer, real
-from .law import Law, LawByMoments, LawWithDerivedMean, Sampler, power
+from .distribution import (
+    DistributionByMoments,
+    DistributionWithDerivedMean,
+    InputDistribution,
+    Sampler,
+    power,
+)
 
 
 def _gamma_moment(shape: float, mean: float, k: int) -> float:
@@ -27,7 +33,7 @@ def _check_below(low: float, high: float) -> None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Exponential(LawByMoments):
+class Exponential(DistributionByMoments):
     """Exponential sizes with the given mean."""
 
     mean: float = 1.0
@@ -46,7 +52,7 @@ class Exponential(LawByMoments):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ShiftedExponential(LawByMoments):
+class ShiftedExponential(DistributionByMoments):
     """`shift` plus an exponential. `mean` is that of the sum."""
 
     shift: float
@@ -75,7 +81,7 @@ class ShiftedExponential(LawByMoments):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Erlang(LawByMoments):
+class Erlang(DistributionByMoments):
     """The sum of `k` exponential phases. `mean` is that of the sum."""
 
     k: int
@@ -96,7 +102,7 @@ class Erlang(LawByMoments):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Gamma(LawByMoments):
+class Gamma(DistributionByMoments):
     """Gamma sizes; `scv` is 1 / `shape`."""
 
     shape: float
@@ -120,7 +126,7 @@ class Gamma(LawByMoments):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HyperExponential(Law):
+class HyperExponential(InputDistribution):
     """One of two exponentials, each of which carries half the mean. `scv` is at least 1."""
 
     scv: float
@@ -151,7 +157,7 @@ class HyperExponential(Law):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Uniform(LawWithDerivedMean):
+class Uniform(DistributionWithDerivedMean):
     """Uniform sizes between `low` and `high`."""
 
     low: float
@@ -173,7 +179,7 @@ class Uniform(LawWithDerivedMean):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Weibull(LawWithDerivedMean):
+class Weibull(DistributionWithDerivedMean):
     """P(size > x) = exp(−(x / `scale`) ^ `shape`)."""
 
     shape: float
@@ -200,7 +206,7 @@ class Weibull(LawWithDerivedMean):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LogNormal(Law):
+class LogNormal(InputDistribution):
     """Log-normal sizes, given by the `scv` and the `mean` of the sizes themselves."""
 
     scv: float
@@ -225,7 +231,7 @@ class LogNormal(Law):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Pareto(LawWithDerivedMean):
+class Pareto(DistributionWithDerivedMean):
     """P(size > x) = (`scale` / x) ^ `shape` from `scale` on. The mean is finite if shape > 1."""
 
     shape: float
@@ -252,7 +258,7 @@ class Pareto(LawWithDerivedMean):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BoundedPareto(LawWithDerivedMean):
+class BoundedPareto(DistributionWithDerivedMean):
     """A Pareto distribution from `low`, conditioned to stay below `high`."""
 
     low: float

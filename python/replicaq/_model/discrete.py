@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
-from .law import LawWithDerivedMean, Sampler, power
+from .distribution import DistributionWithDerivedMean, Sampler, power
 
 
-class AtomicLaw(LawWithDerivedMean):
+class AtomicLaw(DistributionWithDerivedMean):
     """A distribution with finitely many values."""
 
     def _atoms(self) -> tuple[Floats, Floats]:

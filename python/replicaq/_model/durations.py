@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 
 from .. import _checks
-from .composite import as_law
-from .law import Law, Sampler
+from .composite import as_distribution
+from .distribution import InputDistribution, Sampler
 from .value import literal
 
 
 def as_duration(
     name: str, value: object, *, positive: bool = False, infinite: bool = False
-) -> float | Law:
+) -> float | InputDistribution:
     """A checked number, or a distribution with a finite mean. A number stays one, for sweeps."""
-    if not (isinstance(value, Law) or hasattr(value, "support")):
+    if not (isinstance(value, InputDistribution) or hasattr(value, "support")):
         try:
             return _checks.real(name, value, positive=positive, infinite=infinite)
         except TypeError:
@@ -22,7 +22,7 @@ def as_duration(
                 f"{name}={_checks.shown(value)} is not allowed; give a time, or a distribution "
                 "such as Exponential(2)"
             ) from None
-    law = as_law(name, value)
+    law = as_distribution(name, value)
     if not (_checks.SMALLEST if positive else 0) <= law.mean < math.inf:
         raise ValueError(
             f"{name}={literal(law, brief=True)} has mean {law.mean:g}; "
@@ -31,14 +31,14 @@ def as_duration(
     return law
 
 
-def mean_of(duration: float | Law) -> float:
-    return duration.mean if isinstance(duration, Law) else duration
+def mean_of(duration: float | InputDistribution) -> float:
+    return duration.mean if isinstance(duration, InputDistribution) else duration
 
 
-def sampler_of(duration: float | Law | Sampler) -> Sampler:
+def sampler_of(duration: float | InputDistribution | Sampler) -> Sampler:
     """Return the sampler of a duration. One that the clock has converted is a sampler already."""
     if isinstance(duration, Sampler):
         return duration
-    if isinstance(duration, Law):
+    if isinstance(duration, InputDistribution):
         return duration._sampler()
     return Sampler("constant", scale=duration)

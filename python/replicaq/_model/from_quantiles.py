@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import LARGEST, Floats, real, shown
-from .law import LawWithDerivedMean, Sampler
+from .distribution import DistributionWithDerivedMean, Sampler
 from .value import literal
 
 _EXAMPLE = "{0.5: 2, 0.99: 40}"
@@ -39,7 +39,7 @@ def _probability(key: Any) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FromQuantiles(LawWithDerivedMean):
+class FromQuantiles(DistributionWithDerivedMean):
     """Sizes with the given `quantiles`: `{0.5: 2, 0.99: 40}` has median 2 and p99 40.
 
     Between neighbouring points, log(size) is linear in the normal score of the probability, and

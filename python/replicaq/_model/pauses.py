@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from .distribution import InputDistribution
 from .durations import as_duration, mean_of
-from .law import Law
 from .value import Quantity, Value
 
 
@@ -23,8 +23,8 @@ class Pauses(Value):
         length: The time that a pause lasts: a number or a distribution.
     """
 
-    every: float | Law
-    length: float | Law
+    every: float | InputDistribution
+    length: float | InputDistribution
     _positional = 2
 
     def __post_init__(self) -> None:

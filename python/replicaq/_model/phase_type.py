@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
-from .law import LawWithDerivedMean, Sampler
+from .distribution import DistributionWithDerivedMean, Sampler
 
 MOST_PHASES = 500
 # The sampler walks the chain, so its cost is the number of jumps.
@@ -19,7 +19,7 @@ _MOST_JUMPS = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PhaseType(LawWithDerivedMean):
+class PhaseType(DistributionWithDerivedMean):
     """The time to absorption of a Markov chain that starts from `alpha`, with subgenerator `A`."""
 
     alpha: Floats

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
-from .law import Law
+from .distribution import InputDistribution
 from .value import Quantity, Value
 
 _Part = TypeVar("_Part", bound=Value)
@@ -26,7 +26,7 @@ class Declared(NamedTuple):
     owner: Value
     field: str
     quantity: Quantity
-    value: float | Law
+    value: float | InputDistribution
 
 
 def declared_in(owner: Value, prefix: str = "") -> Iterator[Declared]:
@@ -36,7 +36,7 @@ def declared_in(owner: Value, prefix: str = "") -> Iterator[Declared]:
     """
     quantities = owner._quantities()
     for field, value in owner._arguments().items():
-        if isinstance(value, (int, float, Law)):
+        if isinstance(value, (int, float, InputDistribution)):
             if field in quantities:
                 yield Declared(prefix + field, owner, field, quantities[field], value)
         elif isinstance(value, Value):
@@ -47,7 +47,9 @@ def declared_in(owner: Value, prefix: str = "") -> Iterator[Declared]:
                     yield from declared_in(item, f"{prefix}{field}.{index}.")
 
 
-def with_converted(owner: _Part, convert: Callable[[Quantity, float | Law], object]) -> _Part:
+def with_converted(
+    owner: _Part, convert: Callable[[Quantity, float | InputDistribution], object]
+) -> _Part:
     """Copy a value, passing the times and sizes in it and in its parts through `convert`.
 
     The copy is not checked again, as the checks are meant for the user's unit.
@@ -56,7 +58,7 @@ def with_converted(owner: _Part, convert: Callable[[Quantity, float | Law], obje
     copy._set(**vars(owner))
     quantities = owner._quantities()
     for field, value in owner._arguments().items():
-        if isinstance(value, (int, float, Law)):
+        if isinstance(value, (int, float, InputDistribution)):
             if field in quantities:
                 copy._set(**{field: convert(quantities[field], value)})
         elif isinstance(value, Value):

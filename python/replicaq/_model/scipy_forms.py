@@ -14,18 +14,25 @@ import numpy as np
 
 from .._checks import Floats
 from .discrete import Discrete
-from .law import Law
-from .scipy_law import ScipyLaw, check_support, histogram_of, lattice, listed_atoms, too_wide
+from .distribution import InputDistribution
+from .scipy_distribution import (
+    ScipyDistribution,
+    check_support,
+    histogram_of,
+    lattice,
+    listed_atoms,
+    too_wide,
+)
 from .tabulated import Tabulated, checked, quietly, table_index, table_moment, tabulate
 
 
-def from_scipy(name: str, value: Any) -> Law | None:
+def from_scipy(name: str, value: Any) -> InputDistribution | None:
     """`value` as a distribution of ours, or None if it is not a complete one of scipy's.
 
     A mixture must be taken apart first.
     """
     if hasattr(value, "dist") and hasattr(value, "isf"):
-        return ScipyLaw.wrap(name, value)
+        return ScipyDistribution.wrap(name, value)
     if isinstance(value, type):
         return None
     if hasattr(value, "iccdf"):
@@ -34,21 +41,21 @@ def from_scipy(name: str, value: Any) -> Law | None:
     if not hasattr(value, "freeze") or value.numargs:
         return None
     with quietly():
-        law = ScipyLaw(value.freeze())
+        law = ScipyDistribution(value.freeze())
     if law._name() is not None:
         return None
-    law = ScipyLaw.wrap(name, law.frozen)
+    law = ScipyDistribution.wrap(name, law.frozen)
     if hasattr(value, "xk"):
         return listed_atoms(law.frozen)
     return histogram_of(value) or law
 
 
-def _from_newer(name: str, variable: Any) -> Law:
+def _from_newer(name: str, variable: Any) -> InputDistribution:
     text = " ".join(str(variable).split())
     low, high = variable.support()
     check_support(f"{name}={text}", low, variable.median)
     if (frozen := _frozen_twin(variable)) is not None:
-        return ScipyLaw.wrap(name, frozen)
+        return ScipyDistribution.wrap(name, frozen)
     if any(cls.__name__ == "DiscreteDistribution" for cls in type(variable).__mro__):
         if (atoms := lattice(low, high, variable.ccdf, variable.pmf)) is None:
             raise too_wide(f"{name}={text}")

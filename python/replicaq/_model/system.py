@@ -16,11 +16,11 @@ from .. import _checks
 from .._checks import Floats, Integers, shown
 from .arguments import argument, declared
 from .arrivals import ArrivalProcess, checked_arrivals, process_of
-from .composite import as_law
+from .composite import as_distribution
 from .continuous import Exponential
+from .distribution import Frozen, InputDistribution
 from .job_types import JobType as JobType
 from .job_types import Priority as Priority
-from .law import Frozen, Law
 from .needs import Need, feature
 from .pauses import Pauses
 from .policies import Random
@@ -38,11 +38,11 @@ DISCIPLINES = ("fcfs", "lcfs", "ros", "ps", "las", "plcfs", "srpt", "lrf", "mrf"
 class Slowdown(Value):
     """Replicas whose size is the job's size times an independent draw from `law`."""
 
-    law: Law
+    law: InputDistribution
     _positional = 1
 
     def __post_init__(self) -> None:
-        self._set(law=as_law("law", self.law))
+        self._set(law=as_distribution("law", self.law))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -90,17 +90,17 @@ class System(Value):
         base=Policy,
         feature=False,
     )
-    service: Law = argument(
+    service: InputDistribution = argument(
         Exponential(),
         'The size distribution, such as "Erlang(2)". Default: Exponential.',
-        base=Law,
+        base=InputDistribution,
         feature=False,
         holds=Quantity.SIZE,
     )
     replicas: str | Slowdown | None = argument(
         None, 'iid, identical, or such as "Slowdown(Erlang(2))".', feature=False
     )
-    arrivals: str | Law = argument(
+    arrivals: str | InputDistribution = argument(
         "poisson", "poisson (default), slotted, or a distribution for the gaps."
     )
     speeds: Floats | None = argument(None, "One for each server, such as 1,1,2.", form="list")
@@ -142,9 +142,9 @@ class System(Value):
             load: float | None = None,
             arrival_rate: float | None = None,
             policy: Policy = ...,
-            service: Law | Frozen = ...,
+            service: InputDistribution | Frozen = ...,
             replicas: str | Slowdown | None = None,
-            arrivals: str | Law | Frozen = "poisson",
+            arrivals: str | InputDistribution | Frozen = "poisson",
             speeds: ArrayLike | None = None,
             discipline: str | Priority | Sequence[str | Priority] = "fcfs",
             job_types: Sequence[JobType] | None = None,
@@ -158,7 +158,7 @@ class System(Value):
     def __post_init__(self) -> None:
         self._set(servers=_checks.integer("servers", self.servers, most=MOST_SERVERS))
         self._set(
-            service=as_law("service", self.service),
+            service=as_distribution("service", self.service),
             speeds=checked_speeds(self.speeds, self.servers),
             workers=checked_workers(self.workers, self.servers),
             timeout=as_timeout(self.timeout),

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats
-from .law import Law, LawWithDerivedMean, Sampler, power
+from .distribution import DistributionWithDerivedMean, InputDistribution, Sampler, power
 from .value import literal
 
 # The grid of a quantile table, as in csrc/random/distribution.cpp: tail probabilities from 2^-53 to 1/2.
@@ -89,7 +89,7 @@ def table_index(table: Floats, low: float, high: float) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tabulated(Law):
+class Tabulated(InputDistribution):
     """A scipy distribution as plain data: its name, two moments and its table of quantiles."""
 
     name: str
@@ -134,7 +134,7 @@ class Tabulated(Law):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PiecewiseUniform(LawWithDerivedMean):
+class PiecewiseUniform(DistributionWithDerivedMean):
     """scipy's `rv_histogram`: uniform between `edges`, with counts or densities as `heights`."""
 
     heights: Floats

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 
 from .. import _checks
+from .distribution import InputDistribution
 from .durations import as_duration
-from .law import Law
 from .value import Quantity, Value
 
 MOST_RETRIES = 1_000
@@ -29,7 +29,7 @@ class Timeout(Value):
     after: float
     _: KW_ONLY
     retries: int = 0
-    backoff: float | Law = 0.0
+    backoff: float | InputDistribution = 0.0
     cancel: bool = True
     _positional = 1
 

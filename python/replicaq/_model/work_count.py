@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._checks import Floats, Integers
 from . import bottleneck, routing
 from .continuous import Exponential
-from .law import Law
+from .distribution import InputDistribution
 from .needs import HEDGING, LAYOUT, RENEWAL, WORKERS, Support
 from .system import Slowdown, System
 from .work import (
@@ -77,7 +77,7 @@ _HARMLESS_LOAD = 0.7
 _SIZE_GRID = np.ldexp(np.tile(1 + np.arange(64) / 64, 32), np.repeat(np.arange(-16, 16), 64))
 
 
-def _mean_smallest(law: Law, count: int) -> float:
+def _mean_smallest(law: InputDistribution, count: int) -> float:
     """A close lower bound on the mean of the smallest of so many draws, over the mean of one."""
     if count == 1:
         return 1.0

@@ -9,10 +9,10 @@ import numpy as np
 from .._checks import Floats
 from .._model import routing
 from .._model.continuous import Exponential
-from .._model.law import Law, Sampler
+from .._model.distribution import InputDistribution, Sampler
 from .._model.needs import RENEWAL, WORK_CONSERVING, Support
 from .._statistics.columns import ARRIVALS, DURATION, SERVED, USEFUL, WASTED
-from .plan import Plan
+from .plan.plan import Plan
 
 # The engine sums the sizes of at most so many of a job's candidates.
 _MOST_POSITIONS = 8
@@ -41,7 +41,7 @@ def _is_exact(sampler: Sampler) -> bool:
     return sampler.kind != "quantiles" and all(map(_is_exact, sampler.parts))
 
 
-def _jobs_needed(law: Law, power: int) -> float:
+def _jobs_needed(law: InputDistribution, power: int) -> float:
     """The draws that it takes for the sum of their powers to be about normal."""
     if law._tail_index() <= 3 * power or not _is_exact(law._sampler()) or not law.scv > _CONSTANT:
         return math.inf

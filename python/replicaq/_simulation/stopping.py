@@ -8,15 +8,16 @@ from __future__ import annotations
 
 import math
 
-from .._figures.diagnosis import Finding
-from .._figures.targets import Target
+from .._results.diagnosis import Finding
+from .._results.targets import Target
 from .._rule.prepare import runs_in_python
 from .._statistics.columns import ARRIVALS, SERVED
 from .._statistics.steady_state import grows_linearly
-from . import overload, rare_waits, run_length
+from .analysis import overload
+from .analysis.analysis import CONGESTION, OutputAnalysis
 from .endings import Ending, Status
-from .plan import Plan
-from .reading import CONGESTION, Reading
+from .plan.plan import Plan
+from .run_length import heavy_tails, rare_waits
 
 # The first check comes after so many service times and so many jobs.
 _FIRST_SERVICES, _FIRST_JOBS = 100, 20_000
@@ -61,7 +62,7 @@ def first_span(plan: Plan) -> float:
     return max(min(usual, if_large), _FIRST_JOBS * time_per_job)
 
 
-def cap(plan: Plan) -> float:
+def latest_horizon(plan: Plan) -> float:
     """Return the latest horizon: the user's, or else the default one."""
     if plan.horizon or plan.jobs or plan.trace is not None:
         return plan.horizon or math.inf
@@ -75,52 +76,54 @@ def _default_jobs(plan: Plan) -> float:
         cost *= _EVENT_COST
     if runs_in_python(plan.system.policy._dispatch()):
         cost *= _PYTHON_COST
-    if run_length.heavy_tail(plan):
+    if heavy_tails.heavy_tail(plan):
         cost *= _HEAVY_TAIL_DISCOUNT
     return max(max(_CAP_JOBS / cost, _FEW_JOBS) / plan.replications, _FIRST_JOBS)
 
 
-def is_settled(reading: Reading, target: Target) -> bool:
+def is_settled(analysis: OutputAnalysis, target: Target) -> bool:
     """Say whether the run is long enough for the target's interval to be believed."""
-    plan, total, watch = reading.plan, reading.total, reading.watch
-    if reading.course.trouble:
+    plan, total, watch = analysis.plan, analysis.total, analysis.watch
+    if analysis.course.trouble:
         return False
-    for_sizes = min(run_length.jobs_for_tail(plan), _MOST_JOBS_FOR_RARE_EVENTS)
+    for_sizes = min(heavy_tails.jobs_for_tail(plan), _MOST_JOBS_FOR_RARE_EVENTS)
     if target.level is None and total[SERVED] < for_sizes:
         return False
-    if total[ARRIVALS] < min(run_length.jobs_for_pauses(plan), _MOST_JOBS_FOR_RARE_EVENTS):
+    if total[ARRIVALS] < min(heavy_tails.jobs_for_pauses(plan), _MOST_JOBS_FOR_RARE_EVENTS):
         return False
     if watch is not None and len(watch.standing_out()):
         return False
-    if watch is not None and reading.pool.is_finished and len(watch.in_doubt()):
+    if watch is not None and analysis.pool.is_finished and len(watch.in_doubt()):
         return False
     # A run does not wait for what it cannot reach. Its diagnosis then warns.
-    latest = cap(plan)
-    reachable = [each for each in reading.time_scales if each.least_horizon <= latest]
-    return all(reading.outlasts(each) and reading.is_warm_for(each) for each in reachable)
+    latest = latest_horizon(plan)
+    reachable = [each for each in analysis.time_scales if each.least_horizon <= latest]
+    return all(analysis.outlasts(each) and analysis.is_warm_for(each) for each in reachable)
 
 
-def delay_growth(reading: Reading, target: Target, error: float = rare_waits.RESOLVED) -> float:
+def delay_growth(
+    analysis: OutputAnalysis, target: Target, error: float = rare_waits.RESOLVED
+) -> float:
     """Return the factor by which a run must grow to know its mean delay to that error, or 1."""
-    plan, delay = reading.plan, reading.delay
+    plan, delay = analysis.plan, analysis.delay
     if target.level is not None or target.metric not in CONGESTION or plan.trace is not None:
         return 1.0
     if delay.error <= error or delay.share < _SLIGHT_DELAY * (plan.precision or 0.0):
         return 1.0
-    if (reading.horizon - plan.origin) * plan.rate >= _PATIENCE * _default_jobs(plan):
+    if (analysis.horizon - plan.origin) * plan.rate >= _PATIENCE * _default_jobs(plan):
         return 1.0
-    return growth(delay.error, error)
+    return growth_factor(delay.error, error)
 
 
-def hopeless(reading: Reading) -> Finding | None:
+def hopeless(analysis: OutputAnalysis) -> Finding | None:
     """Return the reason why no longer run could settle, or None if one might."""
-    found = overload.find_overload(reading) or reading.storm
+    found = overload.find_overload(analysis) or analysis.storm
     if found is not None and found.final:
         return found
     return None
 
 
-def growth(error: float, precision: float) -> float:
+def growth_factor(error: float, precision: float) -> float:
     """Return the factor by which to lengthen a settled run whose relative half-width is `error`."""
     # The half-width falls as the root of the length.
     needed = min(error / precision, _MOST_GROWTH) ** 2
@@ -139,7 +142,7 @@ class PrecisionRule:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._precision = plan.precision or 0.0
-        self._span, self._cap = first_span(plan), cap(plan)
+        self._span, self._cap = first_span(plan), latest_horizon(plan)
         self._was_precise = False
 
     @property
@@ -156,7 +159,7 @@ class PrecisionRule:
         plan = self._plan
         return min(self.time * plan.rate, plan.expected_jobs) * plan.replications
 
-    def forced_ending(self, undrained: Reading, statuses: set[Status]) -> Ending | None:
+    def forced_ending(self, undrained: OutputAnalysis, statuses: set[Status]) -> Ending | None:
         """Return the reason why the run must end now, precise or not; or None."""
         for limit in (Status.REPLICA_LIMIT, Status.RECORDS_FULL):
             if limit in statuses:
@@ -167,7 +170,7 @@ class PrecisionRule:
             return Ending.HOPELESS
         return None
 
-    def may_be_done(self, undrained: Reading) -> bool:
+    def may_be_done(self, undrained: OutputAnalysis) -> bool:
         """Say whether it is worth draining copies of the runs."""
         target = self._plan.targeted
         if not is_settled(undrained, target) or delay_growth(undrained, target) > 1:
@@ -178,20 +181,23 @@ class PrecisionRule:
         allowed = _OVERSHOOT * self._precision if self._may_stop else 0.0
         return self._error(undrained) <= allowed
 
-    def is_done(self, drained: Reading) -> bool:
+    def is_done(self, drained: OutputAnalysis) -> bool:
         """Say whether the run may stop."""
         target = self._plan.targeted
         settled = is_settled(drained, target) and delay_growth(drained, target) == 1
         return self._may_stop and settled and self._error(drained) <= self._precision
 
-    def go_on(self, reading: Reading) -> None:
+    def go_on(self, analysis: OutputAnalysis) -> None:
         """Set the time of the next check."""
-        if is_settled(reading, self._plan.targeted) and (error := self._error(reading)) < math.inf:
-            for_delay = delay_growth(reading, self._plan.targeted)
+        if (
+            is_settled(analysis, self._plan.targeted)
+            and (error := self._error(analysis)) < math.inf
+        ):
+            for_delay = delay_growth(analysis, self._plan.targeted)
             self._was_precise |= error <= self._precision and for_delay == 1
             least = _LEAST_SHORT_GROWTH if self.expected_jobs < _FEW_JOBS else 1.0
-            self._span *= max(growth(error, self._precision), least, for_delay)
-        elif self.expected_jobs > _MANY_JOBS and not grows_linearly(reading.pool.series.total):
+            self._span *= max(growth_factor(error, self._precision), least, for_delay)
+        elif self.expected_jobs > _MANY_JOBS and not grows_linearly(analysis.pool.series.total):
             self._span *= _LEAST_GROWTH
         else:
             self._span *= 2
@@ -201,5 +207,5 @@ class PrecisionRule:
         """Whether this check may be the last. A short run must have looked precise once before."""
         return self._was_precise or self.expected_jobs >= _FEW_JOBS
 
-    def _error(self, reading: Reading) -> float:
-        return reading.measure(self._plan.targeted).error
+    def _error(self, analysis: OutputAnalysis) -> float:
+        return analysis.measure(self._plan.targeted).error

@@ -5,22 +5,22 @@ Their table is in csrc/measure/columns.hpp, which says what each one holds.
 
 from .._core import BATCH_COLUMNS
 
-COLUMNS = len(BATCH_COLUMNS)
+COLUMNS: int = len(BATCH_COLUMNS)
 # The power of the unit of time in each.
 TIME_POWERS = tuple(BATCH_COLUMNS.values())
 
 _position = list(BATCH_COLUMNS).index
-DURATION = _position("duration")
-ARRIVALS = _position("arrivals")
-SERVED = _position("served")
-RESPONSE = _position("response")
-RESPONSE_SQUARED = _position("response_squared")
-WAITING = _position("waiting")
-WAITING_SQUARED = _position("waiting_squared")
-USEFUL = _position("useful")
-WASTED = _position("wasted")
-PRESENCE = _position("presence")
-BUSY = _position("busy")
-AREA = _position("area")
-REPLICAS = _position("replicas")
-HEDGE_DELAY = _position("delay")
+DURATION: int = _position("duration")
+ARRIVALS: int = _position("arrivals")
+SERVED: int = _position("served")
+RESPONSE: int = _position("response")
+RESPONSE_SQUARED: int = _position("response_squared")
+WAITING: int = _position("waiting")
+WAITING_SQUARED: int = _position("waiting_squared")
+USEFUL: int = _position("useful")
+WASTED: int = _position("wasted")
+PRESENCE: int = _position("presence")
+BUSY: int = _position("busy")
+AREA: int = _position("area")
+REPLICAS: int = _position("replicas")
+HEDGE_DELAY: int = _position("delay")

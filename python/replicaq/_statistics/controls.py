@@ -70,10 +70,10 @@ class Controls:
         fitted = self._slow.shape[2] + 1
         widening = np.sqrt((1 + leverage) * len(slow) / (len(slow) - fitted))
         # Controls explain less of fast swings, so a short run's interval rests on few cosines.
-        count = min(_WAVES // len(residuals.replications), 1 / (4 * residuals.memory))
+        count = min(_WAVES // len(residuals.replications), 1 / (4 * residuals.correlation_time))
         return explained(self._totals)[0], Residuals(
             (residuals.batches - explained(self._batches)) * widening,
             residuals.replications - explained(self._replications),
-            residuals.memory,
+            residuals.correlation_time,
             max(int(count), _LEAST_WAVES),
         )

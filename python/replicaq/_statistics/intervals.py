@@ -16,7 +16,7 @@ _FIRST_QUANTILES = (math.nan, 12.7062047, 4.3026527, 3.1824463, 2.7764451, 2.570
 # From this many on, the spread between replications alone gives the intervals.
 _ENOUGH_REPLICATIONS = 10
 # The models of a series: its correlation time over its length, and the share of white noise.
-_MEMORY, _WHITE = (
+_CORRELATION_TIME, _WHITE = (
     grid.reshape(-1, 1) for grid in np.meshgrid(np.geomspace(0.001, 2, 16), [0, 0.02, 0.1, 0.3])
 )
 
@@ -64,18 +64,18 @@ def waves(batches: int, most: int) -> Floats:
 def _spectra(count: int) -> tuple[Floats, Floats]:
     """For each model, the variance of the mean over that of each cosine's coefficient, and half
     the sum of their logarithms. The correlated part is an Ornstein–Uhlenbeck process."""
-    order, far = np.arange(count + 1), np.exp(-1 / _MEMORY)
-    peak = 1 / (1 + (np.pi * order * _MEMORY) ** 2)
-    ends = np.where(order, 2, 1) * _MEMORY * (1 - (-1.0) ** order * far) * peak * peak
+    order, far = np.arange(count + 1), np.exp(-1 / _CORRELATION_TIME)
+    peak = 1 / (1 + (np.pi * order * _CORRELATION_TIME) ** 2)
+    ends = np.where(order, 2, 1) * _CORRELATION_TIME * (1 - (-1.0) ** order * far) * peak * peak
     variance = _WHITE + (1 - _WHITE) * (peak - ends)
     ratios = variance[:, :1] / variance[:, 1:]
     return ratios, np.log(ratios).sum(axis=1, keepdims=True) / 2
 
 
 @functools.lru_cache(maxsize=8)
-def _surprise(memory: float) -> Floats:
+def _surprise(correlation_time: float) -> Floats:
     """For each model, the inverse of its weight before the data, given a guess at the memory."""
-    guess = _MEMORY / memory
+    guess = _CORRELATION_TIME / correlation_time
     return guess**1.25 + guess**-2
 
 
@@ -84,7 +84,9 @@ class Residuals(NamedTuple):
 
     batches: Floats  # successive, and so correlated
     replications: Floats  # of the same sums
-    memory: float  # a guess at the correlation time over the length, which the data then correct
+    correlation_time: (
+        float  # a guess at the correlation time over the length, which the data then correct
+    )
     waves: int = 24  # the cosines to fit
 
     def column(self, index: int | list[int]) -> Residuals:
@@ -99,7 +101,7 @@ def ratio_residuals(
     batches: Floats,
     replications: Floats,
     terms: Callable[[Floats], tuple[Floats, Floats]],
-    memory: float,
+    correlation_time: float,
 ) -> tuple[Floats, Residuals]:
     """Ratios of sums, and their residuals by the delta method.
 
@@ -112,9 +114,9 @@ def ratio_residuals(
         by_batch = (above - ratio * below) / total
         if len(replications) == 1 and len(batches) > 1:
             # It is the whole, and so has no part of its own.
-            return ratio, Residuals(by_batch, np.zeros((1, len(ratio))), memory)
+            return ratio, Residuals(by_batch, np.zeros((1, len(ratio))), correlation_time)
         above, below = terms(replications)
-        return ratio, Residuals(by_batch, (above - ratio * below) / total, memory)
+        return ratio, Residuals(by_batch, (above - ratio * below) / total, correlation_time)
 
 
 def rounded(values: Floats, scale: Floats, digits: int = 12) -> Floats:
@@ -130,7 +132,7 @@ def rounded(values: Floats, scale: Floats, digits: int = 12) -> Floats:
 
 def half_widths(residuals: Residuals, estimates: Floats) -> Floats:
     """Of the 95% intervals; NaN with too few rows."""
-    batches, replications, memory, most = residuals
+    batches, replications, correlation_time, most = residuals
     count = len(replications)
     with np.errstate(all="ignore"):
         between = (replications * replications).sum(axis=0) if count != 1 or len(batches) < 2 else 0
@@ -144,7 +146,7 @@ def half_widths(residuals: Residuals, estimates: Floats) -> Floats:
             squares += count * between
         least = squares.min(axis=0)
         weight = np.exp(log_ratios - freedom / 2 * np.log(squares / least))
-        weight /= _surprise(min(max(memory, 0.001), 1))
+        weight /= _surprise(min(max(correlation_time, 0.001), 1))
         variance = (weight * squares).sum(axis=0) / (freedom * weight.sum(axis=0))
         half_width = np.sqrt(np.where(least == 0, 0, variance)) * student_quantile(freedom)
         return rounded(half_width, estimates)

@@ -45,7 +45,7 @@ _WANDERING_SHARE, _WANDERING_ROUGHNESS = 0.1, 3
 # multiplies both by 1.41. These lie between.
 _RISING, _NOT_SLOWING = 1.5, 1.8
 # A run whose correlation time is a larger share of it than this is too short.
-_LONGEST_MEMORY = 0.3
+_LONGEST_CORRELATION = 0.3
 # Batch means whose correlation with the time is above this drift, and do not merely swing.
 _STEADY_TREND = 0.8
 # A warm-up takes at most this share of a run.
@@ -70,7 +70,7 @@ class Course(NamedTuple):
     """
 
     cut: int
-    memory: float
+    correlation_time: float
     trouble: Trouble | None
     relaxation: float = 0.0
 
@@ -148,10 +148,10 @@ def read_course(
         # A stay for each replica at a busy server: M/M/1's correlation time in heavy traffic.
         work = total[USEFUL] + total[WASTED]
         relaxation = stay * (max(total[PRESENCE] / work, 1) if work else 1) / len(kept)
-        trouble = Trouble.TOO_SHORT if relaxation > _LONGEST_MEMORY else None
-        memory = max(relaxation, transient / 2 / len(kept) if find_warmup else 0)
+        trouble = Trouble.TOO_SHORT if relaxation > _LONGEST_CORRELATION else None
+        correlation_time = max(relaxation, transient / 2 / len(kept) if find_warmup else 0)
         if len(kept) < _LEAST_BATCHES or total[SERVED] < _LEAST_JOBS:
-            return Course(cut, memory, Trouble.TOO_SHORT)
+            return Course(cut, correlation_time, Trouble.TOO_SHORT)
         # A slow component can hide under the noise of single batches, so look at two scales.
         fine, coarse = (
             _deviations(grouped(kept, _FINE_GROUPS)),
@@ -161,13 +161,13 @@ def read_course(
         stretches = len(fine) * roughness / max(2 - roughness, 1e-9)
         if stretches < _LEAST_STRETCHES or _roughness(coarse) * len(coarse) < _SMOOTH_CURVE:
             if find_warmup and tolerance and _has_faded(batches, cut, tolerance):
-                return Course(cut, max(memory, _LONGEST_MEMORY), trouble, relaxation)
+                return Course(cut, max(correlation_time, _LONGEST_CORRELATION), trouble, relaxation)
             trend = np.corrcoef(coarse, np.arange(len(coarse)))[0, 1]
             trouble = Trouble.DRIFT if abs(trend) > _STEADY_TREND else Trouble.TOO_SHORT
-            return Course(cut, max(memory, _LONGEST_MEMORY), trouble)
+            return Course(cut, max(correlation_time, _LONGEST_CORRELATION), trouble)
         if not find_warmup and _starts_in_transient(kept, transient):
-            return Course(cut, memory, Trouble.DRIFT)
-    return Course(cut, memory, trouble, relaxation)
+            return Course(cut, correlation_time, Trouble.DRIFT)
+    return Course(cut, correlation_time, trouble, relaxation)
 
 
 def _starts_in_transient(batches: Floats, cut: int) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Floats
-from .._figures.estimates import NORMAL_QUANTILE, TailError
+from .._results.estimates import NORMAL_QUANTILE, TailError
 from .intervals import Residuals, half_widths
 
 # The independent busy periods beyond a point that it takes to trust the variance found there.
@@ -18,9 +18,9 @@ class Tail:
     Each row of `batches` and of `replications` counts all its jobs, and then those in each cell.
     """
 
-    def __init__(self, batches: Floats, replications: Floats, memory: float) -> None:
+    def __init__(self, batches: Floats, replications: Floats, correlation_time: float) -> None:
         self._tables = [_beyond(batches), _beyond(replications)]
-        self._memory = memory
+        self._memory = correlation_time
         total = self._tables[0].sum(axis=0)
         self.jobs = float(total[0])
         self.shares = total / total[0]  # from 1 down to 0

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import shown
 from .._model.code import name_of
 from .._model.rule import Rule
-from .._model.scipy_law import ScipyLaw
+from .._model.scipy_distribution import ScipyDistribution
 from .._model.seal import Seal, function_in
 from .._model.system import System
 from .._model.trace import Trace
@@ -30,7 +30,7 @@ class _Encoder(Encoder):
         self.own: list[object] = []
 
     def encode(self, value: Any, path: str = "") -> Any:
-        if isinstance(value, ScipyLaw):
+        if isinstance(value, ScipyDistribution):
             own = value._name() is None
         elif isinstance(value, Value):
             # A Rule knows how to pickle a closure.

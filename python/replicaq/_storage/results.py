@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from .._figures.estimates import Distribution, Estimate, Histogram, Interval, TailError
-from .._figures.result import Result, TypeFigures
-from .._figures.snapshots import Snapshots
+from .._results.estimates import Distribution, Estimate, Histogram, Interval, TailError
+from .._results.result import Result, TypeFigures
+from .._results.snapshots import Snapshots
 from . import archive, atomic
 from .values import Arrays, Encoder, decode
 

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from .._model import parse
 from .._model.code import name_of, source_of
-from .._model.scipy_law import ScipyLaw
+from .._model.scipy_distribution import ScipyDistribution
 from .._model.tabulated import PiecewiseUniform, Tabulated
 from .._model.value import Value
-from .moved import CLASSES
+from .aliases import CLASSES
 from .stand_ins import SavedFunction, SavedLaw
 
 Arrays = dict[str, NDArray[Any]]
@@ -26,7 +26,7 @@ _MODEL = {
 }
 
 
-def _without_scipy(law: ScipyLaw) -> Value:
+def _without_scipy(law: ScipyDistribution) -> Value:
     plain = law._plain()
     return SavedLaw(**plain._arguments()) if isinstance(plain, Tabulated) else plain
 
@@ -47,7 +47,7 @@ class Encoder:
             return value
         if isinstance(value, np.ndarray):
             return {"class": "array", "name": self._array(value, path)}
-        if isinstance(value, ScipyLaw):
+        if isinstance(value, ScipyDistribution):
             if value._name() is None:
                 return self.encode(_without_scipy(value), path)
             return {

@@ -9,7 +9,7 @@ import dataclasses
 from typing import Any
 
 from .._model.value import at_default
-from .._storage.moved import RETIRED_FIELDS
+from .._storage.aliases import RETIRED_FIELDS
 
 # The keys of release 0.1.0 held these even at their default. This table never changes.
 _ALWAYS_KEYED = {

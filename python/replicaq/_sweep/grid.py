@@ -11,8 +11,8 @@ import numpy as np
 
 from .. import _machine
 from .._checks import shown, suggestion
-from .._model.composite import as_law
-from .._model.scipy_law import ScipyLaw
+from .._model.composite import as_distribution
+from .._model.scipy_distribution import ScipyDistribution
 from .._model.system import ARGUMENTS, System
 from .._model.value import Value, literal
 
@@ -43,8 +43,8 @@ def describe(labels: Mapping[str, Any]) -> str:
 def _wrapped(value: Any) -> Any:
     """A scipy.stats distribution as one of ours, and anything else as it is."""
     if hasattr(value, "dist") and hasattr(value, "isf"):
-        return ScipyLaw(value)
-    return as_law("a value of the grid", value) if hasattr(value, "support") else value
+        return ScipyDistribution(value)
+    return as_distribution("a value of the grid", value) if hasattr(value, "support") else value
 
 
 def _label(value: Any) -> Any:
@@ -82,7 +82,7 @@ def axis_steps(key: Any, values: Any, name: str = "grid") -> list[list[Setting]]
 
 
 def _fields(owner: Any) -> dict[str, Any]:
-    if isinstance(owner, ScipyLaw):
+    if isinstance(owner, ScipyDistribution):
         scale = {} if owner._is_discrete else {"scale": 1.0}
         return {"loc": 0.0, **scale, **owner._parameters()}
     if isinstance(owner, Value):
@@ -114,7 +114,7 @@ def changed(owner: Any, changes: Mapping[str, Any], path: str = "") -> Any:
         if not path and name in ARGUMENTS and (expand := ARGUMENTS[name].expand):
             part = expand(part)
         direct[name] = changed(part, inner, f"{path}{name}.")
-    if isinstance(owner, ScipyLaw):
+    if isinstance(owner, ScipyDistribution):
         return owner.frozen.dist(**(owner._parameters() | direct))
     if isinstance(owner, Value):
         return owner.replace(**direct)

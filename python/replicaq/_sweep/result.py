@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _beside, _checks
+from .. import _checks
 from .._errors import UnsupportedModel
-from .._figures.diagnosis import State
-from .._figures.result import ESTIMATES, METRICS, Result
-from .._figures.targets import TAILED, Target
 from .._model.system import System
+from .._report import theory_overlay
+from .._results.diagnosis import State
+from .._results.result import ESTIMATES, METRICS, Result
+from .._results.targets import TAILED, Target
 from .grid import describe
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def table_options(theory: object, quantiles: Any) -> tuple[tuple[str, ...], list
         raise ValueError(
             f"quantiles={_checks.shown(levels)} is not allowed; give 0 to 1, as in 0.99"
         )
-    return _beside.solvers(theory), levels
+    return theory_overlay.solvers(theory), levels
 
 
 def _quantiles(levels: list[float]) -> list[Target]:
@@ -70,7 +71,7 @@ def _simulated(result: Result | None, levels: list[float]) -> dict[str, Any]:
 
 
 def _solved(system: System, solvers: Sequence[str], levels: list[float]) -> dict[str, Any]:
-    solution, used = next(_beside.solutions(system, solvers), (None, ""))
+    solution, used = next(theory_overlay.solutions(system, solvers), (None, ""))
     figures = {name: getattr(solution, name, None) for name in ESTIMATES}
     row = {f"{name}_theory": getattr(figure, "mean", math.nan) for name, figure in figures.items()}
     row["hedge_delay_theory"] = getattr(solution, "hedge_delay", None) or math.nan

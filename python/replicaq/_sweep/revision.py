@@ -10,17 +10,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .._model.scipy_law import ScipyLaw
+from .._model.scipy_distribution import ScipyDistribution
 from .._model.value import Value
-from .._simulation import limits
-from .._simulation.clock import clock_of_release_1
-from .._simulation.pause_grid import timers_move_the_grid
-from .._simulation.plan import Plan
+from .._simulation import Plan, clock_of_release_1, extra_services, extra_time, timers_move_the_grid
 
 
 def _has_corrected_scipy(part: object) -> bool:
     """Whether a part of a model holds a scipy distribution that was drawn or scaled wrongly."""
-    if isinstance(part, ScipyLaw):
+    if isinstance(part, ScipyDistribution):
         return part._corrected
     if isinstance(part, Value):
         return any(map(_has_corrected_scipy, part._arguments().values()))
@@ -32,7 +29,7 @@ def _follows_fewer_jobs(plan: Plan) -> bool:
     if plan.engine == "workload" or plan.trace is not None:
         return False
     end = 0.0 if plan.precision else min(plan.horizon or math.inf, plan.expected_jobs / plan.rate)
-    return limits.extra_time(plan, end) < limits.extra_services(plan) * plan.service_time
+    return extra_time(plan, end) < extra_services(plan) * plan.service_time
 
 
 _CORRECTIONS: dict[str, Callable[[Plan], bool]] = {

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._model.seal import Seal, function_in
-from .._simulation.plan import Plan
+from .._simulation import Plan
 from .tasks import Task
 
 _STALE = (

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from .. import _checks, _machine
 from .._errors import warn
-from .._simulation.endings import Ending
-from .._simulation.tally import Tally, columns_of
+from .._simulation import Ending, ReplicationOutput, columns_of
 from .._statistics.columns import COLUMNS
 from .._storage import archive, atomic
 from .._storage.values import Arrays, Encoder, decode
@@ -53,13 +52,13 @@ def _unpacked(index: dict[str, Any], packed: NDArray[np.uint8]) -> Arrays:
     return arrays
 
 
-def _upgraded(tally: Tally) -> Tally:
+def _upgraded(output: ReplicationOutput) -> ReplicationOutput:
     """Bring a stored output up to date: sums added since are NaN, and new fields have defaults."""
-    missing = COLUMNS - tally.batches.shape[1]
-    jobs: Any = tally.jobs
-    return tally._replace(
-        batches=np.pad(tally.batches, [(0, 0), (0, missing)], constant_values=np.nan),
-        ending=Ending(tally.ending),
+    missing = COLUMNS - output.batches.shape[1]
+    jobs: Any = output.jobs
+    return output._replace(
+        batches=np.pad(output.batches, [(0, 0), (0, missing)], constant_values=np.nan),
+        ending=Ending(output.ending),
         jobs=jobs if isinstance(jobs, dict) else columns_of(jobs),
     )
 
@@ -131,10 +130,10 @@ class Store:
         def build(header: dict[str, Any], arrays: Arrays) -> Outcome:
             if header["key"] != key:
                 raise ValueError("it holds another task")
-            tallies = decode(
-                header["tallies"], _unpacked(header["arrays"], arrays["data"]), [Tally]
+            outputs = decode(
+                header["tallies"], _unpacked(header["arrays"], arrays["data"]), [ReplicationOutput]
             )
-            return tuple(map(_upgraded, tallies))
+            return tuple(map(_upgraded, outputs))
 
         try:
             return archive.read(self._path(key), _TASK, _TASK_VERSION, build)

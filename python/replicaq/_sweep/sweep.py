@@ -13,22 +13,17 @@ from typing import Any
 from .. import _checks, _machine
 from .._checks import shown
 from .._errors import NotStationaryWarning, ReplicaqWarning, warn
-from .._figures.result import Result
 from .._model.system import System, check_system
 from .._progress import Progress, check_progress
-from .._simulation import limits
-from .._simulation.plan import Plan
-from .._simulation.request import make_plan
-from .._simulation.simulate import simulate
-from .._simulation.summary import summarize
-from .._simulation.tally import Tally
+from .._results.result import Result
+from .._simulation import Plan, ReplicationOutput, kept_bytes, make_plan, simulate, summarize
 from .executors import as_executor
 from .fingerprint import Hasher
 from .grid import Grid, Point, at_point, describe
 from .pipeline import Pipeline
 from .result import Failure, SweepResult
 from .store import Store
-from .tasks import Outcome, most_threads, task_count, tasks_of, window_for
+from .tasks import Outcome, most_workers, task_count, tasks_of, window_for
 
 MOST_TASKS = 10**7
 _BYTES_PER_RESULT = 150_000
@@ -102,7 +97,7 @@ def sweep(
 
     with contextlib.ExitStack() as stack:
         if executor is None:
-            workers = min([workers, *map(most_threads, plans)])
+            workers = min([workers, *map(most_workers, plans)])
             executor = stack.enter_context(ThreadPoolExecutor(workers, "replicaq"))
             window, within = 2 * workers + 2, max(1, workers // max(total, 1))
         else:
@@ -170,7 +165,7 @@ def _check_size(plans: list[Plan]) -> int:
             f"tasks, above the limit of {MOST_TASKS:,}; use fewer, longer replications"
         )
     _machine.require_memory(
-        sum(_BYTES_PER_RESULT + plan.replications * limits.kept_bytes(plan) for plan in plans),
+        sum(_BYTES_PER_RESULT + plan.replications * kept_bytes(plan) for plan in plans),
         f"the results of {len(plans):,} points",
         "record less, or run the grid in shards",
     )
@@ -185,14 +180,14 @@ def _summarized(plan: Plan, outcomes: Iterator[Outcome | BaseException]) -> Resu
     """The point's result, or why there is none. Replications are pooled as they come."""
     own = itertools.islice(outcomes, task_count(plan))
 
-    def tallies() -> Iterator[Tally]:
+    def outputs() -> Iterator[ReplicationOutput]:
         for outcome in own:
             if isinstance(outcome, BaseException):
                 raise _TaskFailed(outcome)
             yield from outcome
 
     try:
-        return summarize(plan, tallies())
+        return summarize(plan, outputs())
     except _TaskFailed as failed:
         for _ in own:
             pass

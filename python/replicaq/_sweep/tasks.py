@@ -10,16 +10,13 @@ import numpy as np
 
 from .. import _machine
 from .._rule.prepare import runs_in_python
-from .._simulation import limits
-from .._simulation.plan import Plan
-from .._simulation.runner import Runner, run_replication
-from .._simulation.tally import Tally
+from .._simulation import Plan, ReplicationOutput, Runner, most_threads, run_replication
 from .._version import __version__
 from .defaults import keyed
 from .fingerprint import Hasher
 from .revision import revision
 
-Outcome = Sequence[Tally]
+Outcome = Sequence[ReplicationOutput]
 # Enough to fill a large cluster. An executor does not say how many workers it has.
 _WINDOW = 10_000
 
@@ -63,13 +60,13 @@ def run_task(task: Task, version: str, threads: int, stop: threading.Event | Non
     """What a worker is asked to call."""
     check_version(version)
     if task.replication is None:
-        return list(Runner(task.plan, threads, stop=stop).tallies())
+        return list(Runner(task.plan, threads, stop=stop).outputs())
     return [run_replication(task.plan, task.replication, stop, threads)]
 
 
-def most_threads(plan: Plan) -> int:
+def most_workers(plan: Plan) -> int:
     # Threads in a Python rule would only fight over the GIL, and over the rule's variables.
-    return 1 if runs_in_python(plan.system.policy._dispatch()) else limits.most_threads(plan)
+    return 1 if runs_in_python(plan.system.policy._dispatch()) else most_threads(plan)
 
 
 def window_for(trace: Any) -> int:
@@ -82,6 +79,6 @@ def window_for(trace: Any) -> int:
 
 def size_of(outcome: Outcome | BaseException) -> int:
     """Roughly the bytes that an outcome holds."""
-    tallies = () if isinstance(outcome, BaseException) else outcome
-    parts = (part for each in tallies for part in (*each, *each.jobs.values()))
+    outputs = () if isinstance(outcome, BaseException) else outcome
+    parts = (part for each in outputs for part in (*each, *each.jobs.values()))
     return 2000 + sum(part.nbytes for part in parts if isinstance(part, np.ndarray))

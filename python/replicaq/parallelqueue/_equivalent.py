@@ -9,15 +9,15 @@ import numpy as np
 
 from .._checks import shown
 from .._errors import UnsupportedModel, warn
-from .._model.composite import as_law
+from .._model.composite import as_distribution
 from .._model.continuous import Exponential, Gamma, LogNormal, Pareto, Uniform, Weibull
 from .._model.discrete import AtomicLaw, Deterministic, Empirical
-from .._model.law import Law
+from .._model.distribution import InputDistribution
 from .._model.policies import JSQ, Random, Redundancy, Threshold
 from .._model.policy import Policy
 from .._model.system import System
 from ._attributes import Attributes
-from ._laws import Variate, recognize
+from ._distributions import Variate, recognize
 from ._plan import Plan, check_laws, make_plan
 
 _MOST_VALUES = 10**7
@@ -58,14 +58,16 @@ def _policy(plan: Plan) -> Policy:
     return Threshold(math.floor(plan.threshold), plan.candidates, on="queue")
 
 
-def _law(keyword: str, given: Any, kwargs: dict[str, Any], name: str, argument: str) -> Law:
+def _law(
+    keyword: str, given: Any, kwargs: dict[str, Any], name: str, argument: str
+) -> InputDistribution:
     if given is not None:
-        return as_law(keyword, given)
+        return as_distribution(keyword, given)
     variate = recognize(kwargs[name], kwargs[argument])
     try:
         law = None if variate is None else _native(variate)
         if law is not None:
-            return as_law(keyword, law)
+            return as_distribution(keyword, law)
     except (ValueError, ArithmeticError):
         pass  # Its parameters are outside those of the native law.
     raise UnsupportedModel(

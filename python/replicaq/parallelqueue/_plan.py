@@ -10,10 +10,10 @@ from typing import Any
 from .. import _checks
 from .._checks import shown
 from .._errors import UnsupportedModel
-from .._simulation.limits import MOST_CANDIDATES, MOST_JOBS, MOST_SERVERS
+from .._simulation import MOST_CANDIDATES, MOST_JOBS, MOST_SERVERS
 from ._attributes import Attributes
+from ._distributions import Variate
 from ._host import LAW_NAMES
-from ._laws import Variate
 from .network import Network
 
 UNLIMITED = 2**64 - 1

@@ -9,11 +9,11 @@ from typing import Any
 from .. import _core
 from .._checks import shown
 from .._machine import memory_budget, require_memory
-from .._simulation.limits import MOST_JOBS
+from .._simulation import MOST_JOBS
 from ._attributes import Attributes
+from ._distributions import recognize
 from ._history import QueueHistory
 from ._host import LAW_NAMES, Host
-from ._laws import recognize
 from ._plan import UNLIMITED, Plan, check_laws, make_plan
 from .monitors import JobTime, JobTotal, ReplicaSets, TimeQueueSize
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import shown, suggestion
 from .._decide.comparison import Comparison
 from .._decide.optimum import Optimum, Tried
-from .._figures.targets import Target, check_target
+from .._results.targets import Target, check_target
 from . import _style
 
 if TYPE_CHECKING:

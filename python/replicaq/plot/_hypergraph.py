@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._figures.hypergraph import Hypergraph
-from .._figures.result import Result
-from .._figures.snapshots import Snapshots
+from .._results.hypergraph import Hypergraph
+from .._results.result import Result
+from .._results.snapshots import Snapshots
 from . import _style
 from ._over_time import snapshots_of
 

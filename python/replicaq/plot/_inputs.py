@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from .. import _beside
 from .._checks import shown
-from .._figures.diagnosis import State
-from .._figures.result import Result
 from .._model.system import System
 from .._model.value import Value, literal
+from .._report import theory_overlay
+from .._results.diagnosis import State
+from .._results.result import Result
 from ._style import plain
 
 
@@ -58,7 +58,7 @@ def predicted(
     system: System, figure: str, tried: Sequence[str], *, law: bool = False
 ) -> tuple[Any, str] | None:
     """A metric from the first solver that gives it (as a distribution, if asked), and its name."""
-    for solution, solver in _beside.solutions(system, tried):
+    for solution, solver in theory_overlay.solutions(system, tried):
         found = getattr(solution, figure, None)
         if found is not None and (not law or hasattr(found, "sf")):
             return found, solver.replace("_", " ")

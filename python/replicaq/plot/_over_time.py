@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _beside, _checks
+from .. import _checks
 from .._checks import Floats
-from .._figures.result import Result
-from .._figures.snapshots import Snapshots
 from .._independence.dependence import Autocorrelation
 from .._independence.queues import IndependenceResult
 from .._independence.scaling import ConvergenceResult
 from .._model.value import literal
+from .._report import theory_overlay
+from .._results.result import Result
+from .._results.snapshots import Snapshots
 from ..theory import Transient
 from . import _inputs, _style
 
@@ -62,7 +63,7 @@ def queues(
     allowed = ("queue_length", "workload") if isinstance(result, Result) else ("workload",)
     figure = _checks.choice("figure", allowed[0] if figure is None else figure, allowed)
     paths = _checks.integer("paths", paths, least=0, most=_MOST_PATHS)
-    tried = _beside.solvers(theory)
+    tried = theory_overlay.solvers(theory)
     if isinstance(result, Result):
         snapshots_of(result)
         ax = _style.axes(ax)

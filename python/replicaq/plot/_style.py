@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, shown
 from .._extras import import_extra
-from .._figures.result import METRICS
+from .._results.result import METRICS
 from . import _legend
 
 if TYPE_CHECKING:

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _beside, _checks, _load_limit
+from .. import _checks
 from .._checks import Floats, shown
-from .._figures.result import DISTRIBUTIONS, ESTIMATES, Result
 from .._model.system import System
 from .._model.work import rate_per_load
+from .._report import load_limit, theory_overlay
+from .._results.result import DISTRIBUTIONS, ESTIMATES, Result
 from .._sweep.result import SweepResult
 from . import _inputs, _labels, _style
 
@@ -77,9 +78,9 @@ def sweep(
     figure = _checks.choice("figure", figure, ESTIMATES if quantile is None else DISTRIBUTIONS)
     if quantile is not None and _checks.real("quantile", quantile) > 1:
         raise ValueError(f"quantile={quantile} is not allowed; give 0 to 1, such as 0.99")
-    tried = _beside.solvers(theory)
+    tried = theory_overlay.solvers(theory)
     if not (isinstance(limit, bool) or callable(limit)):
-        limit = _load_limit.given(limit)
+        limit = load_limit.given(limit)
     if results._traced:
         tried, limit = (), limit is not True and limit
     labels = list(dict.fromkeys(results.grid[x]))
@@ -261,10 +262,10 @@ def _draw_unsettled(
 def _draw_limit(
     ax: Axes, curve: _Curve, along: str | None, limit: Any, look: _style.Look, far: float
 ) -> None:
-    def limit_of(system: System) -> _load_limit.Limit | None:
+    def limit_of(system: System) -> load_limit.Limit | None:
         if limit is True:
-            return _load_limit.known(system)
-        return _load_limit.given(limit(system)) if callable(limit) else limit
+            return load_limit.known(system)
+        return load_limit.given(limit(system)) if callable(limit) else limit
 
     if along and len({system.replace(load=1) for system in curve.systems}) == 1:
         found = limit_of(curve.systems[0])

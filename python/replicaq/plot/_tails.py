@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _beside, _checks
+from .. import _checks
 from .._checks import Floats
-from .._figures.result import DISTRIBUTIONS, Result
+from .._report import theory_overlay
+from .._results.result import DISTRIBUTIONS, Result
 from .._sweep.result import SweepResult
 from ..theory import Prediction
 from . import _inputs, _style
@@ -47,7 +48,7 @@ def tails(
             these that covers it, or False for none.
         floor: The least probability shown. Markers stop sooner if they would rest on under 10 jobs.
     """
-    figure, tried = _checks.choice("figure", figure, DISTRIBUTIONS), _beside.solvers(theory)
+    figure, tried = _checks.choice("figure", figure, DISTRIBUTIONS), theory_overlay.solvers(theory)
     if not _checks.real("floor", floor, positive=True) < 1:
         raise ValueError(f"floor={floor} is not allowed; give a probability such as 1e-4")
     curves = _curves(results)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Floats
-from .._figures.estimates import Estimate
+from .._results.estimates import Estimate
 from ._model import Model
 from ._prediction import counts, law, value
 from ._sizes import subdivide

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple
 
 from .._model import routing
-from .._model.law import Law
+from .._model.distribution import InputDistribution
 from .._model.needs import CANCELLING, LAYOUT, RENEWAL, WORK_CONSERVING, Need, Support, feature
 from .._model.system import System
 from ._model import MOST_CANDIDATES, check_sizes, common_speed, kinds_of, sizes_of, unsupported
@@ -121,7 +121,7 @@ def _memoryless_replicas(system: System) -> bool:
 
 def _exponential_runs(system: System) -> bool:
     every = system.pauses and system.pauses.every
-    return isinstance(every, Law) and is_exponential(every)
+    return isinstance(every, InputDistribution) and is_exponential(every)
 
 
 def _on_workload(system: System) -> bool:

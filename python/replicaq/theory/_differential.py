@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
-from .._figures.estimates import Estimate
+from .._results.estimates import Estimate
 from ._model import Model
 from ._prediction import law
 from ._roots import Root

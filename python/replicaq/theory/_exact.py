@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from .._checks import Floats, Integers
-from .._figures.estimates import Estimate
 from .._model.continuous import Exponential
 from .._model.system import System, check_system
+from .._results.estimates import Estimate
 from ._coverage import covering
 from ._model import common_speed, load_of, sizes_of, unstable, unsupported
 from ._prediction import Prediction, value

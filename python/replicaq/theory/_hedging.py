@@ -7,11 +7,11 @@ import functools
 import numpy as np
 
 from .._checks import Floats
-from ._laws import Laws
+from ._distributions import Distributions
 from ._views import Averages, Points, Start, View, end_tail, interpolate
 
 
-class HedgedLaws(Laws):
+class HedgedLaws(Distributions):
     """A job starts, or is done, at the earlier of its first replica and the delayed others."""
 
     def _raced(self, view: View, tail: Floats) -> Floats:

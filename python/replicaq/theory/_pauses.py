@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from .._figures.estimates import Estimate
+from .._model.distribution import InputDistribution
 from .._model.durations import mean_of
-from .._model.law import Law
 from .._model.pauses import Pauses
+from .._results.estimates import Estimate
 from ._model import Model, unstable
 from ._prediction import value
 
@@ -28,7 +28,7 @@ def with_pauses(model: Model, load: float, pauses: Pauses) -> dict[str, Estimate
     # In units of the mean size: a size's moments, and the cumulants of the pauses in a unit.
     size2, size3 = (model.relative_moment(k) for k in (2, 3))
     pause2, pause3 = (
-        (length._moment(k) if isinstance(length, Law) else length**k)
+        (length._moment(k) if isinstance(length, InputDistribution) else length**k)
         / unit ** (k - 1)
         / mean_of(pauses.every)
         for k in (2, 3)

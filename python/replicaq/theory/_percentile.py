@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 
 from .._errors import warn
-from .._figures.estimates import Distribution, Estimate
+from .._results.estimates import Distribution, Estimate
 from ._model import Model, unstable
 from ._solver import not_converged
 from ._steady import FIRST_END, rough_first_end, steady_state

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats
 from .._errors import UnsupportedModel
-from .._figures.estimates import Distribution, Estimate, Histogram, Interval
-from .._figures.report import plain
-from .._figures.result import ESTIMATES, METRICS
 from .._model.system import System
 from .._model.value import literal
+from .._results.estimates import Distribution, Estimate, Histogram, Interval
+from .._results.plain_values import plain
+from .._results.result import ESTIMATES, METRICS
 from ._coverage import replicas_sent
 
 
@@ -41,7 +41,7 @@ class Value(Estimate):
         return f"<Estimate: mean {self.mean:.6g}>"
 
 
-class Law(Distribution):
+class InputDistribution(Distribution):
     """A computed distribution. Its `ci` is the mean ± the numerical error.
 
     It is tabulated when `sf` or `quantile` first needs that, as a table costs more than the mean.
@@ -88,7 +88,7 @@ def law(
     tail_at: Callable[[], tuple[Floats, Floats]],
     error: float = 0.0,
     index: float = math.inf,
-) -> Law:
+) -> InputDistribution:
     """From two moments, and a function that gives rising points from 0 and the tail at them.
 
     A repeated point marks an atom. With a finite `index`, the tail goes on as that power.
@@ -105,10 +105,10 @@ def law(
         return Histogram(np.append(0.0, x[:-1])[kept], x[kept], weight[kept])
 
     var = max(float(second - mean * mean), 0.0) if second < math.inf else math.inf
-    return Law(float(mean), _around(float(mean), float(error)), var, histogram)
+    return InputDistribution(float(mean), _around(float(mean), float(error)), var, histogram)
 
 
-def counts(tail: Floats) -> Law:
+def counts(tail: Floats) -> InputDistribution:
     """The distribution of a whole number, from P(number > k) for k = 0, 1, …"""
     k = np.arange(len(tail), dtype=np.float64)
     steps = np.repeat(np.append(tail, 0.0), 2)[:-1]

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from .._checks import Floats
-from .._figures.estimates import Estimate
 from .._model import routing
 from .._model.system import System
+from .._results.estimates import Estimate
 from ._model import kinds_of, pooled_limit, sizes_of, unstable, unsupported
 from ._prediction import Prediction, counts, law, value
 from ._queue_lengths import Lengths, Queues, Servers

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from .._errors import warn
-from .._figures.estimates import Estimate
 from .._model.system import System, check_system
+from .._results.estimates import Estimate
 from ._coverage import covering
 from ._mean_field import mean_field
 from ._model import common_speed, load_of, unsupported

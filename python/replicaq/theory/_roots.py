@@ -13,7 +13,7 @@ import numpy as np
 
 from .._checks import Floats
 
-_MEMORY = 6
+_CORRELATION_TIME = 6
 
 
 @dataclass
@@ -116,7 +116,7 @@ class Anderson:
         self._pairs: list[tuple[Floats, Floats]] = []
 
     def next(self, x: Floats, g: Floats) -> Floats:
-        self._pairs = [*self._pairs[-_MEMORY:], (x, g)]
+        self._pairs = [*self._pairs[-_CORRELATION_TIME:], (x, g)]
         if len(self._pairs) == 1:
             return g
         xs, gs = np.zeros((2, len(self._pairs), max(map(len, sum(self._pairs, ())))))

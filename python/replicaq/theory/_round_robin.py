@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._checks import Floats
-from .._figures.estimates import Estimate
+from .._results.estimates import Estimate
 from ._closed_forms import memoryless_queue
 from ._model import Model, unsupported
 from ._prediction import law, value

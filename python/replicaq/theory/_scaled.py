@@ -12,18 +12,18 @@ import functools
 import numpy as np
 
 from .._checks import Floats
+from ._distributions import Distributions
 from ._grid import Discretized
-from ._laws import Laws
 
 
-class ScaledLaws(Laws):
+class ScaledLaws(Distributions):
     """Means by a quadrature over the size. Tails at points come from classes of jobs, as ever."""
 
     @functools.cached_property
-    def for_points(self) -> Laws:
+    def for_points(self) -> Distributions:
         shot = copy.copy(self._shot)
         shot.on = Discretized(self.model, self.on.grid, by_scale=False)
-        return Laws(shot)
+        return Distributions(shot)
 
     def response_moments(self, index: float) -> list[float]:
         job, least = self.model.factors[0], min(kind.classes.scales.min() for kind in self.on.kinds)

@@ -13,9 +13,9 @@ from .._checks import Floats
 from .._model.composite import Mixture, ScaledBernoulli
 from .._model.continuous import Erlang, Exponential, Gamma, HyperExponential, Weibull
 from .._model.discrete import AtomicLaw
-from .._model.law import Law
+from .._model.distribution import InputDistribution
 from .._model.phase_type import MOST_PHASES, PhaseType
-from .._model.scipy_law import ScipyLaw
+from .._model.scipy_distribution import ScipyDistribution
 from .._model.tabulated import Tabulated
 
 _GAUSS_POINTS = 0.5 + math.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
@@ -24,20 +24,22 @@ _NEAR_ZERO = 2.0 ** (np.arange(-48, 7) / 2)
 _PROBES = 2.0 ** (np.arange(-80, 201) / 2)
 
 
-def parts(law: Law, weight: float = 1.0, scale: float = 1.0) -> Iterator[tuple[float, float, Law]]:
+def parts(
+    law: InputDistribution, weight: float = 1.0, scale: float = 1.0
+) -> Iterator[tuple[float, float, InputDistribution]]:
     """The weight, scale and distribution of each part of a mixture, without a Bernoulli's zeros."""
     if isinstance(law, Mixture):
         for share, part in law._parts():
             yield from parts(part, weight * share, scale)
     elif isinstance(law, ScaledBernoulli):
         yield from parts(law.law, weight / law.m, scale * law.m)
-    elif isinstance(law, ScipyLaw) and law._native is not None and law._native[2] == 0:
+    elif isinstance(law, ScipyDistribution) and law._native is not None and law._native[2] == 0:
         yield from parts(law._native[0], weight, scale * law._native[1])
     else:
         yield weight, scale, law
 
 
-def phase_type(law: Law) -> tuple[Floats, Floats] | None:
+def phase_type(law: InputDistribution) -> tuple[Floats, Floats] | None:
     """The start distribution and subgenerator of a distribution that is known to have them."""
     starts, blocks = [], []
     for weight, scale, part in parts(law):
@@ -63,27 +65,27 @@ def phase_type(law: Law) -> tuple[Floats, Floats] | None:
     return (alpha, matrix) if abs(alpha.sum() - 1) < 1e-7 else None
 
 
-def _erlang_phases(law: Law) -> int:
+def _erlang_phases(law: InputDistribution) -> int:
     if isinstance(law, Exponential) or (isinstance(law, Weibull) and law.shape == 1):
         return 1
     shape = law.k if isinstance(law, Erlang) else law.shape if isinstance(law, Gamma) else 0
     return int(shape) if shape <= MOST_PHASES and shape == int(shape) else 0
 
 
-def is_exponential(law: Law) -> bool:
+def is_exponential(law: InputDistribution) -> bool:
     """Whether the distribution is exponential, however it was written."""
     if abs(law.scv - 1) > 1e-12 or (form := phase_type(law)) is None:
         return False
     return bool(np.allclose(-form[1].sum(axis=1) * law.mean, 1, rtol=1e-12, atol=0))
 
 
-def is_constant(law: Law) -> bool:
+def is_constant(law: InputDistribution) -> bool:
     """Whether the distribution has a single value."""
     return law.sf(law.mean * (1 - 1e-14)) == 1 and law.sf(law.mean * (1 + 1e-14)) == 0
 
 
 @functools.lru_cache(maxsize=8)
-def _landmarks(law: Law) -> tuple[Floats, Floats, Floats, Floats]:
+def _landmarks(law: InputDistribution) -> tuple[Floats, Floats, Floats, Floats]:
     """Positive atoms, their masses, kinks, and points between which the tail is smooth."""
     values, masses, kinks, guides = [np.empty(0)], [np.empty(0)], [np.empty(0)], [np.empty(0)]
     for weight, scale, part in parts(law):
@@ -93,7 +95,7 @@ def _landmarks(law: Law) -> tuple[Floats, Floats, Floats, Floats]:
             continue
         guides.append(scale * part._breaks())
         ends: Sequence[float]
-        if isinstance(part, ScipyLaw | Tabulated):
+        if isinstance(part, ScipyDistribution | Tabulated):
             low, high = ends = part._support()
             if isinstance(part, Tabulated) and part.sf(high / 1.01) < 1e-9:
                 ends = [low]  # The table ends here, but not the distribution.
@@ -122,7 +124,7 @@ def _landmarks(law: Law) -> tuple[Floats, Floats, Floats, Floats]:
 class Sizes:
     """`scale` times a draw from `law`, counted only if the draw is in (`above`, `up_to`]."""
 
-    law: Law
+    law: InputDistribution
     scale: float = 1.0
     above: float = -1.0
     up_to: float = math.inf

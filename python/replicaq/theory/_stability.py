@@ -12,9 +12,9 @@ import numpy as np
 from .._model.bottleneck import blind_loads
 from .._model.composite import ScaledBernoulli
 from .._model.continuous import LogNormal, Weibull
+from .._model.distribution import InputDistribution
 from .._model.from_quantiles import FromQuantiles
-from .._model.law import Law
-from .._model.scipy_law import ScipyLaw
+from .._model.scipy_distribution import ScipyDistribution
 from .._model.system import System, check_system
 from .._model.tabulated import Tabulated
 from .._model.value import literal
@@ -176,10 +176,10 @@ def _any_topology(system: System) -> Iterator[tuple[str, Bound]]:
         )
 
 
-def _light_without_atoms(law: Law) -> bool:
+def _light_without_atoms(law: InputDistribution) -> bool:
     """Whether the residual size is known to be uniformly integrable over all ages."""
     for _, _, part in parts(law):
-        if isinstance(part, ScipyLaw):
+        if isinstance(part, ScipyDistribution):
             if part.frozen.support()[1] < math.inf:
                 continue
             if part._native is None:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Floats
-from ._laws import Laws, fewer_than
+from ._distributions import Distributions, fewer_than
 from ._model import Model
 from ._views import Averages, Start, end_tail, share_below
 
@@ -21,7 +21,7 @@ def stay_index(model: Model) -> float:
     return indices["response_time"]
 
 
-def total_stay(laws: Laws, response: float, rate: float) -> float:
+def total_stay(laws: Distributions, response: float, rate: float) -> float:
     """The mean sum of the stays of a job's replicas, given the mean response time."""
     model, view = laws.model, laws.averages
     if model.rule == "timed":
@@ -50,7 +50,7 @@ def total_stay(laws: Laws, response: float, rate: float) -> float:
     return sizes + laws.moments(tail, index)[0]
 
 
-def _timed(laws: Laws, start: Start, which: int) -> float:
+def _timed(laws: Distributions, start: Start, which: int) -> float:
     """A replica waits until it starts or its timer ends, and is served if it starts."""
     timer, tail = laws.model.cuts[which], laws.averages.of(laws.workload)
     if timer == math.inf:
@@ -60,7 +60,7 @@ def _timed(laws: Laws, start: Start, which: int) -> float:
     return waiting + start.total * laws.model.mean
 
 
-def _racing(laws: Laws, view: Averages) -> Floats:
+def _racing(laws: Distributions, view: Averages) -> Floats:
     """P(a candidate has a replica that stays over s), less the size if replicas are identical.
 
     It stays until it ends, or until the delay after enough of the others have.

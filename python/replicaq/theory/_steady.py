@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Floats
-from .._figures.estimates import Estimate
+from .._results.estimates import Estimate
+from ._distributions import Distributions
 from ._grid import first_grid
 from ._hedging import HedgedLaws
-from ._laws import Laws
 from ._model import Model, unstable
 from ._prediction import law, value
 from ._scaled import ScaledLaws
@@ -59,7 +59,9 @@ def steady_state(
             if series.give_up():
                 break
             continue
-        laws = (HedgedLaws if model.rule == "hedged" else ScaledLaws if on.by_scale else Laws)(shot)
+        laws = (
+            HedgedLaws if model.rule == "hedged" else ScaledLaws if on.by_scale else Distributions
+        )(shot)
         best, errors = series.add(_measure(laws, indices, shooter.rate))
         relative = errors / scales(best)
         error, others = float(relative.max()), float(np.delete(relative, _WASTED).max())
@@ -102,7 +104,7 @@ def _checked_limit(model: Model, load: float) -> float:
     return limit
 
 
-def _measure(laws: Laws, indices: dict[str, float], rate: float) -> Floats:
+def _measure(laws: Distributions, indices: dict[str, float], rate: float) -> Floats:
     """Two moments of each of `LAWS`; busy, wasted and lost shares; replicas' stay and number."""
     view, busy = laws.averages, laws.workload[0]
     moments = [
@@ -126,7 +128,11 @@ def scales(values: Floats) -> Floats:
 
 
 def _laws(
-    fine: Laws, coarse: Laws, best: Floats, errors: Floats, indices: dict[str, float]
+    fine: Distributions,
+    coarse: Distributions,
+    best: Floats,
+    errors: Floats,
+    indices: dict[str, float],
 ) -> dict[str, Estimate]:
     unit = fine.model.unit
     figures: dict[str, Estimate] = {}
@@ -143,7 +149,7 @@ def _laws(
     return figures
 
 
-def _tabulated(name: str, fine: Laws, coarse: Laws) -> tuple[Floats, Floats]:
+def _tabulated(name: str, fine: Distributions, coarse: Distributions) -> tuple[Floats, Floats]:
     """Points, and a metric's tail at them, extrapolated from two grids."""
     fine = fine.for_points if name == "response_time" else fine
     model, edges = fine.model, fine.edges[fine.edges <= coarse.edges[-1]]
@@ -153,7 +159,7 @@ def _tabulated(name: str, fine: Laws, coarse: Laws) -> tuple[Floats, Floats]:
     if ends or model.rule == "hedged":
         x, probes = _with_atoms(x, fine)
 
-    def tail(laws: Laws) -> Floats:
+    def tail(laws: Distributions) -> Floats:
         view = Points(laws.edges, probes)
         if name == "workload":
             return view.of(laws.workload)
@@ -167,7 +173,7 @@ def _tabulated(name: str, fine: Laws, coarse: Laws) -> tuple[Floats, Floats]:
     return x * model.unit, tails[0] + (tails[0] - tails[-1]) / 3
 
 
-def _with_atoms(x: Floats, laws: Laws) -> tuple[Floats, Floats]:
+def _with_atoms(x: Floats, laws: Distributions) -> tuple[Floats, Floats]:
     """`x` with the sizes' knots, and each atom twice; and where to evaluate a tail for each."""
     on = laws.on
     tables = [table for kind in on.kinds for table in (kind.classes, on.others or kind.lone)]

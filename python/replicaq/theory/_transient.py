@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
-from .._figures.estimates import Distribution, Estimate
-from .._figures.report import plain
 from .._model.discrete import Deterministic
+from .._model.distribution import Frozen, InputDistribution
 from .._model.durations import as_duration
-from .._model.law import Frozen, Law
 from .._model.system import System, check_system
 from .._model.value import literal
+from .._results.estimates import Distribution, Estimate
+from .._results.plain_values import plain
 from ._coverage import covering
 from ._grid import Discretized, first_grid
 from ._model import Model, load_of, model_of, unsupported
@@ -73,7 +73,7 @@ class Transient:
     workload: tuple[Distribution, ...]
     utilization: tuple[Estimate, ...]
     error: float
-    initial: Law | None = None
+    initial: InputDistribution | None = None
 
     def __len__(self) -> int:
         return len(self.times)
@@ -110,7 +110,7 @@ class Transient:
 def transient(
     system: System,
     times: ArrayLike,
-    initial: Law | Frozen | float | None = None,
+    initial: InputDistribution | Frozen | float | None = None,
     *,
     tolerance: float = 1e-3,
 ) -> Transient:
@@ -195,11 +195,11 @@ def transient(
     raise not_converged("the transient", error, tolerance, "earlier times or simulate")
 
 
-def _checked_initial(initial: object) -> Law | None:
+def _checked_initial(initial: object) -> InputDistribution | None:
     if initial is None:
         return None
     backlog = as_duration("initial", initial)
-    return backlog if isinstance(backlog, Law) else Deterministic(backlog)
+    return backlog if isinstance(backlog, InputDistribution) else Deterministic(backlog)
 
 
 def _hides_backlog(model: Model, step: float, earliest: float) -> bool:

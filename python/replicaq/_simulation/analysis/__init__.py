@@ -1,0 +1,1 @@
+"""What the sums show: the warm-up, the estimates, and any overload."""

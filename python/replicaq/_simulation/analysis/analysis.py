@@ -1,0 +1,359 @@
+"""Output analysis: finds a run's warm-up, and estimates each metric with its error."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Floats
+from ..._results.estimates import Distribution, Estimate, Histogram, Interval, TailError
+from ..._results.result import METRICS
+from ..._results.targets import TAILED, Target
+from ..._statistics import columns
+from ..._statistics.controls import LEAST_BATCHES, Controls
+from ..._statistics.intervals import Residuals, half_widths, ratio_residuals, rounded
+from ..._statistics.series import CUTS
+from ..._statistics.steady_state import LATEST_WARMUP, Course, Trouble, read_course
+from ..._statistics.tails import Tail
+from .. import controls
+from ..endings import Ending
+from ..output.pool import NO_HISTOGRAM, QUEUE_HISTOGRAM, RESPONSE_HISTOGRAM, Pool
+from ..output.ratios import RATIOS, terms
+from ..plan.plan import Plan
+from ..run_length import rare_waits, time_scales
+from . import storms
+from .watch import Watch
+
+# These metrics grow with congestion, and have histograms, which are in this order.
+CONGESTION = ("response_time", "waiting_time", "workload", "queue_length")
+# Controls would remove all the error of these, but for effects at the ends of the run. Batches do
+# not show those, so the intervals would be too narrow.
+_UNCONTROLLED = ("utilization", "throughput")
+# Controls are fitted only if the correlation time is at most this share of the run.
+_LONGEST_CONTROLLED_CORRELATION = 0.05
+# Beyond these errors of the mean and the delay, queues answer their input too unevenly for a linear fit.
+_WIDEST_CONTROLLED = 0.04
+_WIDEST_CONTROLLED_DELAY = 0.08
+# With controls the warm-up is doubled, up to this share of the run.
+_LONGEST_DOUBLED_WARMUP = 0.3
+# A slow part that makes swings has a correlation time of its warm-up divided by this.
+_SWINGS_PER_WARMUP = 3
+# Corrections keep so many binary digits, so that they are the same on every processor.
+_CORRECTION_DIGITS = 20
+# An interval leans upward by at most this share of its half-width.
+_MOST_LEAN = 0.5
+# A correction changes the weight of a histogram's bin by at most this factor.
+_MOST_REWEIGHTING = 2
+# With fewer jobs, the tail of a batch says less than its mean does.
+_FEW_JOBS = 1_000
+
+
+class Measure(NamedTuple):
+    """A target's estimate, with the parts of its error.
+
+    Attributes:
+        estimate: The value and its interval.
+        noise: The part of the half-width that a longer run would narrow.
+        residuals: Each batch's part in the error, if the plan keeps those.
+        blur: What the width of a histogram's bin adds, if that could keep a precision out of
+            reach; otherwise 0.
+    """
+
+    estimate: Estimate
+    half_width: float
+    residuals: Residuals
+    discretization_error: float = 0.0
+
+    @property
+    def error(self) -> float:
+        """The relative half-width."""
+        return relative_half_width(self.half_width, self.estimate.mean)
+
+
+def relative_half_width(half_width: float, mean: float) -> float:
+    """Return the ratio of the two. It is infinite if it is unknown, or if only the mean is 0."""
+    if math.isnan(half_width):
+        return math.inf
+    if mean == 0:
+        return 0.0 if half_width == 0 else math.inf
+    return half_width / mean
+
+
+def share(mean: float, half_width: float) -> Estimate:
+    """Return an estimate that lies between 0 and 1."""
+    mean = min(max(mean, 0.0), 1.0)
+    return Estimate(mean, Interval(max(mean - half_width, 0.0), min(mean + half_width, 1.0)))
+
+
+def congestion(mean: float, half_width: float) -> Estimate:
+    """Return an estimate whose interval leans upward.
+
+    A run that happens to meet little congestion also underrates its error.
+    """
+    mean = centre = max(mean, 0.0)
+    if mean:
+        centre += half_width * min(half_width / mean, _MOST_LEAN)
+    return Estimate(mean, Interval(max(centre - half_width, 0.0), centre + half_width))
+
+
+def variance(squares: float, count: float, total: float) -> float:
+    return max(squares / count - (total / count) ** 2, 0.0) if count else math.nan
+
+
+def _sampled_variance(histogram: Histogram) -> float:
+    low, high, weight = histogram
+    if not len(weight):
+        return math.nan
+    share, middle = weight / weight.sum(), (low + high) / 2
+    return float((share * (middle - (share * middle).sum()) ** 2).sum())
+
+
+def _within(histogram: Histogram, least: float, greatest: float) -> Histogram:
+    low, high, weight = histogram
+    low, high = np.minimum(np.maximum((low, high), least), greatest)
+    high[-1:] = greatest
+    return Histogram(low, high, weight)
+
+
+def _reweighted(histogram: Histogram, shares: Floats, corrected: Floats) -> Histogram:
+    """Reweight the bins, so that where the tail was `shares` it is `corrected`. Both rise."""
+    low, high, weight = histogram
+    edges = np.concatenate([[0.0], shares, [1.0]])
+    factors = np.diff(np.concatenate([[0.0], corrected, [1.0]])) / np.diff(edges)
+    factors = factors.clip(1 / _MOST_REWEIGHTING, _MOST_REWEIGHTING)
+    beyond = (np.cumsum(weight[::-1])[::-1] - weight / 2) / weight.sum()
+    return Histogram(low, high, weight * factors[np.searchsorted(shares, beyond)])
+
+
+def _allows_controls(course: Course, pool: Pool) -> bool:
+    """Say whether the run is long, precise and complete enough for controls to be fitted."""
+    series, cut = pool.series, course.cut
+    if course.trouble or not 0 < course.correlation_time <= _LONGEST_CONTROLLED_CORRELATION:
+        return False
+    if series.common - cut < LEAST_BATCHES or Ending.REPLICA_LIMIT in pool.endings:
+        return False
+    if any(each.cut_short for each in pool.records):
+        return False
+    mean, residuals = ratio_residuals(
+        series.total[cut:],
+        series.replications(cut),
+        lambda sums: (sums[:, [columns.RESPONSE]], sums[:, [columns.SERVED]]),
+        course.correlation_time,
+    )
+    if not half_widths(residuals, mean) <= _WIDEST_CONTROLLED * mean:
+        return False
+    delay = rare_waits.measure_delay(series, course)
+    return delay.error <= _WIDEST_CONTROLLED_DELAY or not delay.share
+
+
+class OutputAnalysis:
+    """The warm-up and the estimates of one run. Each estimate is worked out when first asked for.
+
+    Args:
+        plan: The run.
+        pool: Its replications.
+        warmup: The least warm-up, counted from the origin, for systems that share one.
+
+    Attributes:
+        width: The time that a batch spans.
+        horizon: The time at which the last replication ended.
+        time_scales: The slow parts of the model that a run to a precision must wait for.
+        course: The warm-up, the correlation time, and whether the run has settled.
+        storm: Why failing tries keep the run from a steady state, or None.
+        total: The sum of each column after the warm-up.
+        controls_used: The names of the control variates.
+    """
+
+    def __init__(self, plan: Plan, pool: Pool, warmup: float | None = None) -> None:
+        self.plan, self.pool = plan, pool
+        series = pool.series
+        self.width = plan.batch_width * series.ticks
+        self.horizon = max(each.horizon for each in pool.records)
+        tolerance = (plan.precision or 0.0) if plan.trace is None else 0.0
+        # A run of fixed length keeps its warm-up, and is only told if that is too short.
+        self.time_scales = time_scales.find(plan, pool, tolerance) if tolerance else []
+        length = self.horizon - plan.origin
+        within = [each.warmup for each in self.time_scales if each.warmup <= LATEST_WARMUP * length]
+        least_warmup = max([warmup or 0.0, storms.least_warmup(plan, pool), *within])
+        find = plan.warmup is None
+        course = read_course(series, self.width, find, least_warmup / self.width, tolerance)
+        if swings := [each.warmup for each in self.time_scales if each.swings]:
+            measured = max(series.common - course.cut, 1) * self.width
+            slowest = max(swings) / _SWINGS_PER_WARMUP / measured
+            course = course._replace(correlation_time=max(course.correlation_time, slowest))
+        self.storm = storms.read_storm(plan, pool, course)
+        if self.storm is not None:
+            course = course._replace(trouble=Trouble.DRIFT)
+        controlled = plan.controlled and _allows_controls(course, pool)
+        if controlled and find and warmup is None:
+            # What is left of the transient would stand out from the smaller noise.
+            longest = min(2 * course.cut, _LONGEST_DOUBLED_WARMUP * series.common)
+            course = course._replace(cut=max(course.cut, *(c for c in CUTS if c <= longest)))
+        self.course = course
+        self.total: list[float] = series.total[self.course.cut :].sum(axis=0).tolist()
+        self.controls_used = (
+            controls.usable(plan, self.total[columns.ARRIVALS]) if controlled else []
+        )
+        self._quantiles: dict[Target, Measure] = {}
+        self._tails: dict[str, tuple[Tail | None, Histogram, TailError | None]] = {}
+
+    @property
+    def warmup(self) -> float:
+        """The length of the warm-up, counted from the plan's origin."""
+        return self.course.cut * self.width
+
+    def outlasts(self, scale: time_scales.TimeScale) -> bool:
+        """Whether the run is long enough for a slow part of its model to show."""
+        return self.horizon - self.plan.clock.start >= scale.least_horizon
+
+    def is_warm_for(self, scale: time_scales.TimeScale) -> bool:
+        """Whether the warm-up is long enough for a slow part of the model."""
+        start = self.plan.clock.start
+        return scale.is_left_out(self.plan.origin + self.warmup - start, self.horizon - start)
+
+    @functools.cached_property
+    def delay(self) -> rare_waits.Delay:
+        return rare_waits.measure_delay(self.pool.series, self.course)
+
+    @functools.cached_property
+    def watch(self) -> Watch | None:
+        """What single servers show, if they were watched."""
+        return Watch(self.plan, self.pool) if self.pool.watched else None
+
+    @functools.cached_property
+    def _controls(self) -> Controls | None:
+        if not self.controls_used:
+            return None
+        inputs = controls.inputs(self.plan, self.controls_used, *self.pool.inputs())
+        return Controls(inputs, self.pool.series.total[:, columns.DURATION], self.course.cut)
+
+    @functools.cached_property
+    def _means(self) -> dict[str, Measure]:
+        plan, series, cut, total = self.plan, self.pool.series, self.course.cut, self.total
+        sums = series.total[cut:], series.replications(cut)
+        ratios, residuals = ratio_residuals(*sums, terms, self.course.correlation_time)
+        shifts, widths = np.zeros(len(ratios)), half_widths(residuals, ratios)
+        corrected: dict[int, Residuals] = {}
+        if self._controls is not None:
+            names = {*CONGESTION, plan.targeted.metric}.difference(_UNCONTROLLED)
+            chosen = sorted(map(list(RATIOS).index, names))
+            fitted, rest = self._controls.fit(residuals.column(chosen))
+            shifts[chosen] = rounded(fitted, ratios[chosen], _CORRECTION_DIGITS)
+            widths[chosen] = half_widths(rest, ratios[chosen])
+            corrected = {index: rest.column(place) for place, index in enumerate(chosen)}
+        elif plan.precision is not None and _WIDEST_CONTROLLED_DELAY < self.delay.error < math.inf:
+            widths = widths * rare_waits.WIDENING
+
+        duration = total[columns.DURATION] or math.nan
+        busy, area = self.pool.after(cut * series.ticks).carries.tolist()
+        servers = plan.system.servers
+        # For each mean over time: what the engine accumulated ahead of its clock or behind it, and
+        # the number of workers or servers that share the sum.
+        integrals = {
+            "utilization": (busy, plan.system._total_workers),
+            "workload": (area, servers),
+            "queue_length": (0.0, servers),
+            "throughput": (0.0, 1),
+        }
+        measures = {}
+        rows = zip(RATIOS, ratios.tolist(), shifts.tolist(), widths.tolist(), strict=True)
+        for index, (name, mean, shift, half_width) in enumerate(rows):
+            carry, count = integrals.get(name, (None, 1))
+            mean = mean if carry is None else (total[RATIOS[name].numerator] + carry) / duration
+            interval = share if METRICS[name].unit == "share" else congestion
+            estimate = interval((mean - shift) / count, half_width / count)
+            # Only runs that are set against others read the residuals of a mean.
+            left = residuals
+            if plan.keeps_residuals:
+                left = (corrected.get(index) or residuals.column(index)).times(1 / count)
+            measures[name] = Measure(estimate, half_width / count, left)
+        if plan.precision is not None and self.delay.error > rare_waits.RESOLVED:
+            wait = measures["waiting_time"]
+            mean, (low, high) = wait.estimate.mean, wait.estimate.ci
+            high += rare_waits.unseen_wait(plan, total)
+            measures["waiting_time"] = wait._replace(estimate=Estimate(mean, Interval(low, high)))
+        return measures
+
+    @functools.cached_property
+    def histograms(self) -> list[Histogram]:
+        """The distributions after the warm-up, in the order of the constants in pool.py."""
+        tick = self.course.cut * self.pool.series.ticks
+        _, fastest, slowest, _ = self.pool.after(tick)
+        histograms = self.pool.histograms(tick)
+        histograms[RESPONSE_HISTOGRAM] = _within(histograms[RESPONSE_HISTOGRAM], fastest, slowest)
+        if not all(each.queues_sampled for each in self.pool.records):
+            histograms[QUEUE_HISTOGRAM] = NO_HISTOGRAM
+        return histograms
+
+    def _tail_controls(self, name: str) -> Controls | None:
+        target = self.plan.targeted
+        return self._controls if target.metric == name and target.level is not None else None
+
+    def _tail(self, name: str) -> tuple[Tail | None, Histogram, TailError | None]:
+        if name in self._tails:
+            return self._tails[name]
+        index = CONGESTION.index(name)
+        histogram, error, tail = self.histograms[index], None, None
+        if name not in TAILED:
+            return tail, histogram, error
+        jobs = self.total[columns.SERVED]
+        if jobs >= _FEW_JOBS or self.pool.lacks_tails:
+            counts = self.pool.tails(index, self.course.cut)
+            tail = None if counts is None else Tail(*counts, self.course.correlation_time)
+            jobs = 0 if tail is None else jobs
+        if tail is not None and len(shares := tail.landmarks()):
+            residuals = tail.residuals(shares)
+            if (fitting := self._tail_controls(name)) is not None:
+                shift, residuals = fitting.fit(residuals)
+                histogram = _reweighted(
+                    histogram, shares, shares - rounded(shift, shares, _CORRECTION_DIGITS)
+                )
+            error = tail.error(shares, residuals)
+        elif jobs:
+            error = TailError.like_mean(jobs, self._means[name].half_width, self._variance(name))
+        return self._tails.setdefault(name, (tail, histogram, error))
+
+    def _variance(self, name: str) -> float:
+        ratio, total = RATIOS[name], self.total
+        if ratio.squares is None:
+            return _sampled_variance(self.histograms[CONGESTION.index(name)])
+        return variance(total[ratio.squares], total[ratio.denominator], total[ratio.numerator])
+
+    def estimate(self, name: str) -> Estimate:
+        """Return a metric as a result holds it."""
+        mean = self._means[name].estimate
+        if name not in CONGESTION:
+            return mean
+        return Distribution(mean.mean, mean.ci, self._variance(name), *self._tail(name)[1:])
+
+    def estimates(self) -> dict[str, Estimate]:
+        return {name: self.estimate(name) for name in RATIOS}
+
+    def measure(self, target: Target) -> Measure:
+        """Return a mean or a quantile, with the parts of its error."""
+        if target.level is None:
+            return self._means[target.metric]
+        if target not in self._quantiles:
+            self._quantiles[target] = self._quantile(target.metric, target.level)
+        return self._quantiles[target]
+
+    def _quantile(self, name: str, level: float) -> Measure:
+        tail, histogram, error = self._tail(name)
+        mean = self._means[name]
+        times = Distribution(math.nan, mean.estimate.ci, math.nan, histogram, error)
+        found, estimate = times._quantiles(np.array(level)), times._at(level)
+        residuals = mean.residuals.column(0)
+        if tail is not None and len(tail.landmarks()):
+            residuals = tail.residuals(np.array([1 - level]))
+            if (fitting := self._tail_controls(name)) is not None:
+                residuals = fitting.fit(residuals)[1]
+        # A quantile errs as the share beyond it does, over the density.
+        half_width, unscaled = float(found.half_width), half_widths(residuals, np.ones(1)).item()
+        discretization_error = float(found.discretization_error)
+        if discretization_error < (self.plan.precision or 0) * estimate.mean / 2:
+            half_width, discretization_error = (estimate.ci.high - estimate.ci.low) / 2, 0.0
+        scale = half_width / unscaled if unscaled > 0 and half_width < math.inf else 0.0
+        return Measure(estimate, half_width, residuals.times(scale), discretization_error)

@@ -1,0 +1,130 @@
+"""Watches single servers, where counting the work cannot tell whether each of them keeps up.
+
+In a time T, chance alone moves a server's backlog by about its **spread**, σ√T, where σ² is the
+variance of the work that arrives in a unit of time. A stable server's backlog does not grow with
+T, a full one's grows as the spread, and an overloaded one's grows as T.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._checks import Floats, Integers
+from ..._model import bottleneck, work
+from ..._model.system import Slowdown
+from ..output.pool import Pool
+from ..plan.plan import Plan
+from ..run_length import heavy_tails, time_scales
+
+# A full server's backlog passes five spreads less than once in a million times.
+_SPREADS_OF_OVERLOAD = 5
+# A backlog stands out if it is above a part of a spread, and several times that of all but a few.
+_SPREADS_TO_STAND_OUT, _TIMES_THE_OTHERS, _FEW_SERVERS, _FEW_SHARE = 0.15, 4, 10, 0.02
+# A full server is idle for two spreads in about one run of twenty.
+_SPREADS_OF_IDLE_TIME = 2
+# A backlog below this share of the time leaves no room for an overload of more than that.
+_SMALL_BACKLOG = 0.005
+# By so many service times, an overloaded server stands out.
+_SERVICES_OF_DOUBT = 5_000
+# The samples of a backlog span at least one of so many equal parts of the run.
+_STRETCHES = 5
+# The chance that a run has a job larger than the one that is allowed for.
+_CHANCE_OF_LARGER_JOB = 0.01
+
+
+def spreads(plan: Plan, services: Floats, elapsed: float) -> Floats:
+    """The spread at servers that take so long for a mean size, after so much time."""
+    system = plan.system
+    gaps = system._arrival_process.highest_scv
+    sizes = system.service.scv if plan.trace is None else plan.trace_scv
+    if isinstance(system.replicas, Slowdown):
+        sizes = (1 + sizes) * (1 + system.replicas.law.scv) - 1
+    variability = min(max(gaps, 1.0) + sizes, heavy_tails.HIGHEST_SCV)
+    pauses = 2 * work.pause_time(system) * (1 - work.availability(system))
+    # Under some disciplines a workload counts every replica of a job in full.
+    return np.sqrt((services * variability * plan.most_replicas + pauses) * elapsed)
+
+
+def service_times(plan: Plan) -> Floats:
+    """The time in which each server works off one mean size, of its slowest type."""
+    system = plan.system
+    types = [each for each in system.job_types or () if each.speeds is not None]
+    slowest = min([1.0, *(each.speeds.min() for each in types if each.speeds is not None)])
+    size = plan.service_time * system._total_speed / system._total_workers
+    return size / slowest / bottleneck.capacities(system)
+
+
+def _largest_size(plan: Plan, jobs: float) -> float:
+    """In mean sizes: one that so many jobs are unlikely to pass."""
+    system = plan.system
+    laws = [system.replicas.law] if isinstance(system.replicas, Slowdown) else []
+    largest = 1.0
+    if plan.trace is None:
+        laws.append(system.service)
+    elif mean := plan.trace.sizes.mean():
+        largest = plan.trace.sizes.max() / mean
+    for law in laws:
+        rare = law.sf(law.mean * heavy_tails.SIZES) * jobs < _CHANCE_OF_LARGER_JOB
+        largest *= heavy_tails.SIZES[np.argmax(rare) if rare.any() else -1]
+    return float(largest)
+
+
+class Watch:
+    """What the servers' backlogs and idle times show. Each method lists servers."""
+
+    def __init__(self, plan: Plan, pool: Pool) -> None:
+        self._plan, self._pool = plan, pool
+        self.elapsed = float(np.mean([each.horizon for each in pool.records])) - plan.clock.start
+        self.backlogs = np.asarray(pool.backlogs) / pool.watched
+        self._gains = self.backlogs if plan.initial is None else self.backlogs - plan.initial
+        self._services = service_times(plan)
+        self._spreads = spreads(plan, self._services, self.elapsed)
+
+    @functools.cached_property
+    def _piled_up(self) -> Floats:
+        """The backlogs that neither one long job nor one pause can explain."""
+        plan = self._plan
+        jobs = sum(each.arrivals for each in self._pool.records) * plan.most_replicas
+        longest = self._services * plan.system.workers * _largest_size(plan, jobs)
+        longest += work.pause_time(plan.system)
+        # One that is short beside the run shows in few of the samples.
+        seen = np.clip(longest / self.elapsed * _STRETCHES, 1 / plan.backlog_samples, 1)
+        return self._gains - seen * longest
+
+    @functools.cached_property
+    def _may_be_full(self) -> NDArray[np.bool_]:
+        """Whether each server has not been idle for long enough to show that it has room."""
+        plan, busy = self._plan, self._pool.server_busy()
+        if not len(busy):
+            return np.ones(len(self.backlogs), bool)
+        measured = max(self.elapsed + plan.clock.start - plan.origin, 0.0)
+        busy = busy / len(self._pool.records) / plan.system.workers
+        idle = measured * work.availability(plan.system) - busy
+        return idle < _SPREADS_OF_IDLE_TIME * spreads(plan, self._services, measured)
+
+    def growing(self) -> Integers:
+        """Those whose backlog is beyond what any stable server could have gathered."""
+        stable = _SPREADS_OF_OVERLOAD * self._spreads + 2 * time_scales.longest_relief(self._plan)
+        if not (self._gains > stable).any():
+            return np.empty(0, np.int64)
+        return np.flatnonzero(self._piled_up > stable)
+
+    def standing_out(self) -> Integers:
+        """Those that may be full, with a backlog that is large for the run and for the others."""
+        least = _SPREADS_TO_STAND_OUT * self._spreads
+        if not (large := (self._gains > least) & self._may_be_full).any():
+            return np.empty(0, np.int64)
+        jobs = self.backlogs / self._services
+        few = min(max(_FEW_SHARE, _FEW_SERVERS / len(jobs)), 0.5)
+        usual = np.quantile(jobs, 1 - few, method="lower")
+        return np.flatnonzero(large & (self._piled_up > least) & (jobs > _TIMES_THE_OTHERS * usual))
+
+    def in_doubt(self) -> Integers:
+        """Those that could be overloaded, though the run is too short for that to stand out."""
+        if self.elapsed >= _SERVICES_OF_DOUBT * self._plan.service_time:
+            return np.empty(0, np.int64)
+        backlogged = self._gains > _SMALL_BACKLOG * self.elapsed
+        return np.flatnonzero(backlogged & self._may_be_full)

@@ -1,0 +1,1 @@
+"""The two public ways to simulate: in one call, and in steps."""

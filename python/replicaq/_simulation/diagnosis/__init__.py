@@ -1,0 +1,1 @@
+"""The one account of how far a finished run can be trusted."""

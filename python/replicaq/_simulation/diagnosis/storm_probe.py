@@ -1,0 +1,149 @@
+"""Looks for a collapsed state beside the good one that a run has shown.
+
+Where counting the work cannot tell, a small copy of the system is flooded for a while, and then
+given time to recover.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+
+import numpy as np
+
+from ..._checks import Floats
+from ..._model import bottleneck, work
+from ..._model.arrivals import POISSON, without_rate_limit
+from ..._model.discrete import Empirical
+from ..._model.policies import Custom, Random
+from ..._model.system import Priority, System
+from ..._results.diagnosis import Cause, Finding
+from ..._statistics.collapses import is_collapsed
+from ..._statistics.columns import AREA, ARRIVALS, DURATION, SERVED
+from ..._statistics.series import grouped
+from ..analysis import storms
+from ..analysis.analysis import OutputAnalysis
+from ..plan.plan import MinimalPlan, Plan
+from ..plan.request import make_plan
+from ..run.runner import Runner
+from ..run_length import time_scales
+
+_FEWEST_SERVERS, _MOST_SERVERS = 10, 100
+# The copy gets this share of the run's jobs. Its tries fail and are repeated, so each costs more.
+_SHARE_OF_JOBS = 0.01
+# Past this, and past the run's own jobs, the copy is not worth its time.
+_MOST_JOBS = 10**6
+# The flood brings at least this load, and lasts for so many tries. Recovery is given longer.
+_FLOOD_LOAD, _TRIES_OF_FLOOD, _TRIES_OF_RECOVERY = 2.0, 3, 24
+# A collapsed state loses at least this share of the jobs more than the good one does.
+_MORE_LOSS = 0.1
+# Bounded queues that keep this share of their workload are not recovering.
+_STEADY_BACKLOG = 0.8
+
+
+def find_second_state(analysis: OutputAnalysis) -> Finding | None:
+    """For a run that settled: a warning if its metrics describe only one of two states."""
+    plan, pool, system = analysis.plan, analysis.pool, analysis.plan.system
+    if not system._uses("timeout"):
+        return None
+    if (fell := storms.collapse_within_warmup(plan, pool)) is not None:
+        return fell
+    # Without retries or replicas, tries that time out bring no work that the load leaves out.
+    amplifies = system._uses("retries") or (work.abandons(system) and plan.most_replicas > 1)
+    if not amplifies or plan.work.highest_load < 1:
+        return None
+    if not time_scales.timeout_is_reached(plan, pool):
+        return None
+    opening, storm = "The metrics describe a good state that can collapse", storms.name(plan)
+    if (limit := work.counted_limit(system)) is not None:
+        if plan.load < limit:
+            return None
+        evidence = f"from load {limit:.3g} on, {storm} never ends once a burst has started it"
+    elif (lost := _loss_after_flood(analysis)) is None:
+        return None
+    elif math.isnan(lost):
+        opening = "The metrics may describe a good state that can collapse"
+        evidence = f"counting the work does not rule out {storm}, and no small copy could be tried"
+    else:
+        evidence = f"after a burst, a small copy stayed in {storm} and lost {lost:.0%} of its jobs"
+    return Finding(Cause.SECOND_STATE, f"{opening}: {evidence}; {storms.remedy(plan)}.")
+
+
+def _loss_after_flood(analysis: OutputAnalysis) -> float | None:
+    """The share of jobs that a collapsed copy loses; None if it recovers, and NaN if unknown."""
+    plan = analysis.plan
+    length = (_TRIES_OF_FLOOD + _TRIES_OF_RECOVERY) * storms.try_scale(plan)
+    jobs_each = length * plan.rate / plan.system.servers
+    jobs = sum(each.arrivals for each in analysis.pool.records)
+    servers = min(max(int(_SHARE_OF_JOBS * jobs / jobs_each), _FEWEST_SERVERS), _MOST_SERVERS)
+    # Systems with many workers at each server need fewer servers.
+    servers = min(servers, max(int(_MOST_JOBS / 10 / jobs_each), 2))
+    small = _small_copy(plan, servers)
+    if (small._rate or 0) * length > max(_MOST_JOBS, jobs):
+        return math.nan
+    try:
+        middle, late = _flooded(small, plan)
+    except Exception:
+        if small.servers == plan.system.servers or not work.tells_servers_apart(small):
+            raise
+        # A rule that names servers may fail in any way on fewer of them.
+        middle, late = _flooded(small.replace(policy=Random()), plan)
+    good = np.array(analysis.total)
+    lost, usually_lost = (1 - each[SERVED] / max(each[ARRIVALS], 1) for each in (late, good))
+    worse = is_collapsed(late, good) and lost > usually_lost + _MORE_LOSS
+    # A backlog that is being worked off will be gone in the end, however slowly.
+    kept = _STEADY_BACKLOG if work.bounded_by(small) else 1.0
+    lasting = late[AREA] * middle[DURATION] >= kept * middle[AREA] * late[DURATION]
+    return float(lost) if worse and lasting else None
+
+
+def _small_copy(plan: Plan, servers: int) -> System:
+    """About so many of the hardest pressed servers, at the load that they have in the whole."""
+    system = plan.system.replace(arrival_rate=plan.rate)
+    if plan.trace is not None:
+        sizes, replicas = Empirical(plan.trace.sizes.ravel()), system.replicas or plan.replicas
+        system = system.replace(service=sizes, replicas=replicas, arrivals="poisson")
+    if isinstance(system.policy, Custom):
+        # The run's own rule may keep a state.
+        system = system.replace(policy=copy.deepcopy(system.policy))
+    if system.servers <= servers:
+        return system
+    capacities = bottleneck.capacities(system)
+    among, rate = np.arange(system.servers), plan.rate
+    if system.job_types:
+        found = bottleneck.find_bottleneck(system, None)
+        among = found.servers
+        rate *= found.load * capacities[among].sum()
+    fewest = max(
+        system.policy._candidates or system.policy.d or 1, system.policy._dispatch().needed
+    )
+    count = max(min(servers, len(among)), fewest)
+    # Evenly spaced among the servers in order of speed, so that each kind keeps its share.
+    in_order = among[np.argsort(capacities[among], kind="stable")]
+    kept = in_order[((np.arange(count) + 0.5) * len(among) / count).astype(int)]
+    changes = {
+        name: [getattr(system, name)[server] for server in kept]
+        for name in system._by_server
+        if name != "job_types"
+    }
+    if any(isinstance(each, Priority) for each in system._disciplines):
+        changes["discipline"] = ["fcfs"] * count
+    rate *= capacities[kept].sum() / capacities[among].sum()
+    arrivals = without_rate_limit(system.arrivals)
+    return system.replace(
+        servers=count, arrival_rate=rate, arrivals=arrivals, job_types=None, **changes
+    )
+
+
+def _flooded(system: System, original: Plan) -> Floats:
+    """The sums of the second and the last third of a run that starts with a flood."""
+    scale = storms.try_scale(original)
+    flood, end = _TRIES_OF_FLOOD * scale, (_TRIES_OF_FLOOD + _TRIES_OF_RECOVERY) * scale
+    plan = make_plan(system, horizon=end, warmup=0, seed=original.seed, kind=MinimalPlan)
+    runner = Runner(plan)
+    run = runner.start(0)
+    run.set_gaps(*POISSON.interarrivals(plan.rate * max(_FLOOD_LOAD / plan.load, 2)))
+    runner.advance(run, flood)
+    run.set_gaps(*system._arrival_process.interarrivals(plan.rate))
+    runner.advance(run, end)
+    return grouped(runner.finish(run).batches, 3)[-2:]

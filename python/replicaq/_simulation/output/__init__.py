@@ -1,0 +1,1 @@
+"""What replications measured, and their sums."""

@@ -1,0 +1,199 @@
+"""Gathers the outputs of all replications, before the warm-up is known."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._checks import Floats
+from ..._model import work
+from ..._results.estimates import Histogram
+from ..._statistics.collapses import Collapses
+from ..._statistics.columns import COLUMNS, SERVED
+from ..._statistics.series import Series, Stack
+from ..endings import Ending
+from ..plan.plan import Plan
+from .replication import (
+    AREA_CARRY,
+    BUSY_CARRY,
+    FASTEST,
+    HISTOGRAM_FIELDS,
+    SLOWEST,
+    TICK,
+    ReplicationOutput,
+)
+
+# The rows of the histograms are merged once they have grown by so many.
+_MOST_ROWS = 2**17
+# The tails of so many replications are kept apart. Later ones are added to those.
+_MOST_TAILS = 64
+# A collapse counts only if it lasts for so many tries and pauses.
+_TRIES_OF_COLLAPSE = 3
+RESPONSE_HISTOGRAM, WAITING_HISTOGRAM, WORKLOAD_HISTOGRAM, QUEUE_HISTOGRAM, FIRST_TYPE_HISTOGRAM = (
+    range(5)
+)
+_NOTHING = np.empty(0)
+NO_HISTOGRAM = Histogram(_NOTHING, _NOTHING, _NOTHING)
+
+
+class Remainder(NamedTuple):
+    """What the batches do not say about the time from the end of a warm-up to the horizon.
+
+    Attributes:
+        carries: What to add to the batches' busy time and workload area. An engine books those
+            ahead of its clock or behind it.
+        fastest: The least response time.
+        slowest: The greatest.
+        server_busy: Each server's busy time; empty if it was not kept.
+    """
+
+    carries: Floats
+    fastest: float
+    slowest: float
+    server_busy: Floats
+
+    def plus(self, other: Remainder) -> Remainder:
+        return Remainder(
+            self.carries + other.carries,
+            min(self.fastest, other.fastest),
+            max(self.slowest, other.slowest),
+            self.server_busy + other.server_busy,
+        )
+
+
+class Pool:
+    """The outputs of a run's replications, summed in their order so that they round alike.
+
+    Attributes:
+        series: The batches of sums.
+        type_series: The same for each job type.
+        records: Each replication's output, without the arrays that are summed here.
+        endings: The reasons for which replications ended.
+        falls: The collapses into a retry storm, or None if the system has no timeout.
+        lacks_tails: Whether some replication kept no coarse histograms.
+        backlogs: Each server's workload near the horizon, summed over `watched` replications.
+    """
+
+    def __init__(self, plan: Plan, outputs: Iterable[ReplicationOutput]) -> None:
+        self._plan = plan
+        self._types = len(plan.system.job_types or ())
+        self.series = Series()
+        self.type_series = Series(len(_core.TYPE_BATCH_COLUMNS) * self._types)
+        self.records: list[ReplicationOutput] = []
+        self.endings: set[Ending] = set()
+        self.collapses = None
+        if try_time := work.try_time(plan.system):
+            self.collapses = Collapses(
+                _TRIES_OF_COLLAPSE * (try_time + work.pause_time(plan.system))
+            )
+        self._histograms: list[Floats] = []
+        self._rows = 0
+        # The keys are the ticks at which a warm-up can end.
+        self._after: dict[float, Remainder] = {}
+        self._tails = Stack(_MOST_TAILS), Stack(_MOST_TAILS)
+        self._inputs = Stack()
+        self.lacks_tails = False
+        self.backlogs: Floats | float = 0.0
+        self.watched = 0
+        for output in outputs:
+            self._add(output)
+
+    def _add(self, output: ReplicationOutput) -> None:
+        self.endings.add(output.ending)
+        self.lacks_tails |= output.tails is None
+        if output.backlogs is not None:
+            self.backlogs = self.backlogs + output.backlogs
+            self.watched += 1
+        if output.tails is not None:
+            for index, stack in enumerate(self._tails):
+                stack.add(output.tails[:, index], output.ticks)
+        if self._plan.controlled and output.drawn is not None:
+            sums = (
+                np.hstack([output.batches, output.drawn]) if len(output.drawn) else output.batches
+            )
+            self._inputs.add(sums, output.ticks)
+        self.series.add(output.batches, output.ticks)
+        if self.collapses is not None:
+            self.collapses.add(output.batches)
+        if self._types:
+            table = output.type_batches.reshape(
+                len(output.batches), len(_core.TYPE_BATCH_COLUMNS) * self._types
+            )
+            self.type_series.add(table, output.ticks)
+        self._histograms.append(output.histograms)
+        self._rows += len(output.histograms)
+        if self._rows > _MOST_ROWS + 2 * len(self._histograms[0]):
+            merged = _core.merge_rows(np.concatenate(self._histograms))
+            self._histograms = [merged.reshape(-1, HISTOGRAM_FIELDS)]
+            self._rows = len(self._histograms[0])
+        self._add_remainders(output)
+        self.records.append(
+            output._replace(
+                batches=_NOTHING,
+                type_batches=_NOTHING,
+                marks=_NOTHING,
+                server_busy=_NOTHING,
+                histograms=_NOTHING,
+                tails=None,
+                drawn=None,
+                backlogs=None,
+            )
+        )
+
+    def _add_remainders(self, output: ReplicationOutput) -> None:
+        carries = output.marks[:, BUSY_CARRY : AREA_CARRY + 1]
+        carries, busy = carries[-1] - carries, output.server_busy[-1] - output.server_busy
+        fastest, slowest = math.inf, 0.0
+        # A mark has the extremes of its own epoch, so those of the later ones are gathered first.
+        for index, mark in reversed(list(enumerate(output.marks.tolist()))):
+            fastest, slowest = min(fastest, mark[FASTEST]), max(slowest, mark[SLOWEST])
+            remainder = Remainder(carries[index], fastest, slowest, busy[index])
+            if (earlier := self._after.get(mark[TICK])) is not None:
+                remainder = earlier.plus(remainder)
+            self._after[mark[TICK]] = remainder
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether the measured jobs have all left, so that there are histograms and losses."""
+        return self._rows > 0
+
+    def server_busy(self) -> Floats:
+        """Each server's busy time since the origin; empty if it was not kept."""
+        return self._after[min(self._after)].server_busy
+
+    def inputs(self) -> tuple[Floats, Floats]:
+        """Return each replication's batches and its sums of drawn sizes, for control variates."""
+        sums = self._inputs.array(self.series.ticks)
+        return sums[..., :COLUMNS], sums[..., COLUMNS:]
+
+    def tails(self, index: int, cut: int) -> tuple[Floats, Floats] | None:
+        """Return the coarse histograms from batch `cut` on, by batch and by replication; or None."""
+        if self.lacks_tails:
+            return None
+        counts = self._tails[index].array(self.series.ticks)[:, cut:]
+        batches = counts.sum(axis=0)
+        if not batches[:, 0].any():
+            return None
+        # An old checkpoint has none for the time before it.
+        unknown = (batches[:, 0] == 0) & (self.series.total[cut:, SERVED] > 0)
+        return batches[~unknown], counts.sum(axis=1)
+
+    def after(self, tick: float) -> Remainder:
+        """Return what is known of the time from `tick` on, beyond the batches."""
+        return self._after.get(tick) or self._after[math.inf]
+
+    def histograms(self, tick: float) -> list[Histogram]:
+        """The distribution of each quantity from `tick` on, in the order of the constants above."""
+        low, high, weight, starts = _core.pool_laws(
+            np.concatenate(self._histograms),
+            tick,
+            FIRST_TYPE_HISTOGRAM + self._types,
+            self._plan.service_time,
+        )
+        parts = itertools.starmap(slice, itertools.pairwise(starts.tolist()))
+        return [Histogram(low[part], high[part], weight[part]) for part in parts]

@@ -1,0 +1,138 @@
+"""A checked request for a simulation."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+from ..._checks import Floats, Integers
+from ..._results.targets import Target, check_target
+from ..clock import lattice
+from ..clock.clock import Clock, choose_clock
+from ..traffic import Traffic
+
+# Up to this size, metrics by server cost next to nothing.
+ITEMIZED_SERVERS = 1_000
+# The first batches hold at least so many jobs. A service time spans so many of them, and a trace
+# at least so many.
+_JOBS_PER_BATCH, _BATCHES_PER_SERVICE, _BATCHES_PER_TRACE = 8, 4, 64
+# A batch narrower than this share of the clock's reading would be lost in its rounding.
+_NARROWEST_BATCH = 2.0**-46
+# Even an overloaded server may be empty at one time, but hardly at so many.
+_BACKLOG_SAMPLES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Traffic):
+    """The arguments of `simulate`, checked and with their defaults filled in."""
+
+    horizon: float | None
+    jobs: int | None
+    precision: float | None
+    replications: int
+    seed: int
+    snapshots: Floats | None
+    watch: Integers | None
+    record: tuple[str, ...]
+    engine: str
+    target: str = "mean"  # It is stored under its shortest name.
+    variance_reduction: bool = True
+
+    # A subclass changes these, to measure something else than `simulate` does.
+    # Whether queue lengths may be asked for at any time.
+    is_inspected: ClassVar[bool] = False
+    # Whether it keeps what only a `Result` shows: hypergraphs, tails and each server's metrics.
+    keeps_details: ClassVar[bool] = True
+    # Whether each metric keeps the residuals of its batches, to be set against another run's.
+    keeps_residuals: ClassVar[bool] = False
+    # A cell of a batch's coarse histogram has 2 to this power of bins.
+    tail_shift: ClassVar[int] = 5
+    # The precision of a run that is given no length; None lets it run for as long as it is asked.
+    default_precision: ClassVar[float | None] = 0.01
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @functools.cached_property
+    def lattice_unit(self) -> float | None:
+        """The unit in which ties between fixed times are exact, if the user's is not one."""
+        return lattice.find_unit(self)
+
+    @functools.cached_property
+    def clock(self) -> Clock:
+        """The clock that the engine counts in."""
+        return choose_clock(self, self.lattice_unit)
+
+    @property
+    def origin(self) -> float:
+        """The time at which measuring starts."""
+        return self.clock.origin
+
+    @functools.cached_property
+    def batch_width(self) -> float:
+        """The time that one of the first batches spans. Batches double as the run grows."""
+        one_job_each = self.system.servers / self.rate
+        width = min(one_job_each, self.service_time) / _BATCHES_PER_SERVICE
+        width = max(width, _JOBS_PER_BATCH / self.rate)
+        if self.trace is not None:
+            width = min(width, len(self.trace) / self.rate / _BATCHES_PER_TRACE)
+        return max(width, (self.origin - self.clock.start) * _NARROWEST_BATCH)
+
+    @functools.cached_property
+    def targeted(self) -> Target:
+        """The metric or quantile that `target` names."""
+        return check_target("target", self.target)
+
+    @property
+    def controlled(self) -> bool:
+        """Whether control variates may be used."""
+        return self.variance_reduction and self.precision is not None and self.trace is None
+
+    @property
+    def most_replicas(self) -> int:
+        """The most replicas that a job has at once."""
+        dispatch = self.system.policy._dispatch()
+        if dispatch.balancer is not None:
+            return dispatch.balancer.attempts or self.candidates or self.most_usable
+        return 1 if dispatch.routing.sends_one else self.candidates or self.most_usable
+
+    @property
+    def watches_servers(self) -> bool:
+        """Whether a few servers could be overloaded without the count of work showing it."""
+        if not self.keeps_details or not self.work.servers_differ:
+            return False
+        return not (self.work.is_blind or self.work.avoids_backlogs)
+
+    @property
+    def backlog_samples(self) -> int:
+        """At how many times the backlog of a watched server is read, for its mean.
+
+        A run of fixed length reads it only at its end, as a `Simulation` can do no more.
+        """
+        return 1 if self.precision is None else _BACKLOG_SAMPLES
+
+    @property
+    def reports_servers(self) -> bool:
+        """Whether the result has each server's utilization."""
+        small = self.system.servers <= ITEMIZED_SERVERS and self.keeps_details
+        return small or "servers" in self.record
+
+    @property
+    def by_server(self) -> bool:
+        """Whether the engine keeps each server's busy time."""
+        return self.reports_servers or (self.precision is not None and self.watches_servers)
+
+    @property
+    def expected_jobs(self) -> float:
+        """The arrivals of one replication, or the most; infinite if nothing bounds them."""
+        if self.trace is not None:
+            return min(len(self.trace), self.jobs or math.inf)
+        return min(self.jobs or math.inf, (self.horizon or math.inf) * self.rate)
+
+
+class MinimalPlan(Plan):
+    """A run that makes no `Result`, and so keeps only its sums and the states of its servers."""
+
+    keeps_details = False

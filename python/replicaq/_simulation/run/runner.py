@@ -1,0 +1,254 @@
+"""Runs replications, in short slices so that they can be interrupted and watched."""
+
+from __future__ import annotations
+
+import collections
+import math
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar, cast
+
+import numpy as np
+
+from ... import _core
+from ..._checks import Floats
+from ..._progress import Progress
+from ..._rule.prepare import runs_in_python
+from ..._statistics.steady_state import grows_linearly
+from ..analysis.analysis import OutputAnalysis
+from ..clock.clock import ClockedRun
+from ..endings import Ending, Status
+from ..output.pool import Pool
+from ..output.replication import TICK, ReplicationOutput, flow_of, take_output, undrained_output
+from ..plan import limits
+from ..plan.plan import Plan
+from ..stopping import PrecisionRule
+from .spec import make_setup
+
+# An engine returns to Python after so many seconds, so that Ctrl-C is seen.
+SLICE = 0.02
+# The progress of other threads is shown at intervals of so many seconds.
+_PROGRESS_INTERVAL = 0.05
+# A run with up to so many workers is built within a slice, even if they pause.
+_QUICK_WORKERS = 10**4
+# Running so many jobs again takes long enough to be worth doing on a worker.
+_LONG_JOBS = 10**5
+# A run times its helper threads over so many jobs. That is milliseconds of work, which is
+# far more than it takes to start a thread, or than is drawn ahead.
+_TURN_JOBS = 1 << 19
+NO_LIMIT = 2**64 - 1
+_Item = TypeVar("_Item")
+_Made = TypeVar("_Made")
+
+
+class Stopped(Exception):
+    """The run's `stop` event was set."""
+
+
+class Runner:
+    """Runs the replications of one plan. Setting `stop` ends them within a slice.
+
+    Up to `together` of them, or else all, run at once. They share the threads that are left over.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        threads: int = 1,
+        progress: Progress | None = None,
+        stop: threading.Event | None = None,
+        together: int | None = None,
+    ) -> None:
+        self._plan = plan
+        self._threads = min(threads, together or plan.replications)
+        if self._threads > 1:
+            self._threads = min(self._threads, limits.most_threads(plan))
+        self._threads_each = threads // self._threads
+        if runs_in_python(plan.system.policy._dispatch()):
+            # Threads would only fight over the GIL.
+            self._threads = self._threads_each = 1
+        self._setup = make_setup(plan, self._threads)
+        self._progress = progress
+        self._stop = stop
+        self._abandoned = False
+        self._jobs_done: collections.Counter[int] = collections.Counter()  # The keys are threads.
+        self._total: float | None = None
+
+    def report_to(self, progress: Progress | None) -> None:
+        """Count jobs from 0 again, on another bar."""
+        self._progress = progress
+        self._jobs_done.clear()
+
+    def start(self, index: int) -> _core.Run:
+        """Build a replication at time 0. It takes and gives the user's times."""
+        run, clock = self._new_run(index), self._plan.clock
+        run.use_threads(self._threads_each, _TURN_JOBS)
+        return cast("_core.Run", ClockedRun(run, clock)) if clock.differs else run
+
+    def _new_run(self, index: int) -> _core.Run:
+        arguments = self._setup, self._plan.seed, index
+        if self._plan.system._total_workers <= _QUICK_WORKERS:
+            return _core.Run(*arguments)
+        from concurrent.futures import ThreadPoolExecutor, wait
+
+        # Building so many servers takes too long for Ctrl-C to wait.
+        aside = ThreadPoolExecutor(1, "replicaq")
+        started = aside.submit(_core.Run, *arguments)
+        aside.shutdown(wait=False)
+        # A signal that reaches the other thread does not wake this one, so it wakes by itself.
+        while not wait([started], timeout=SLICE).done:
+            pass
+        return started.result()
+
+    def advance(self, run: _core.Run, time: float) -> Status:
+        """Run to `time` or to the plan's count of jobs, and say why the run stopped."""
+        while True:
+            before = run.arrivals
+            status = Status(run.advance(time, self._plan.jobs or NO_LIMIT, SLICE))
+            self._jobs_done[threading.get_ident()] += run.arrivals - before
+            self._pause()
+            if status is not Status.PAUSED:
+                return status
+
+    def extend(self, run: _core.Run, time: float) -> tuple[Status, Floats | None]:
+        """Advance a run, and also return each server's mean backlog if the servers are watched."""
+        plan = self._plan
+        end = min(time, plan.trace_span[1], plan.origin + (plan.jobs or math.inf) / plan.rate)
+        if not plan.watches_servers or plan.backlog_samples == 1 or end <= run.now:
+            return self.advance(run, time), None
+        start = max(run.now, (plan.clock.start + end) / 2)
+        stops = np.linspace(start, end, plan.backlog_samples + 1)[1:-1].tolist()
+        total, count = np.zeros(plan.system.servers), 0
+        for stop in [*stops, time]:
+            status = self.advance(run, stop)
+            total, count = total + run.inspect()[1], count + 1
+            if status is not Status.REACHED:
+                break
+        return status, total / count
+
+    def finish(
+        self, run: _core.Run, ending: Ending = Ending.AS_ASKED, backlogs: Floats | None = None
+    ) -> ReplicationOutput:
+        """Make now the horizon, and drain the measured jobs. This uses the run up."""
+        extra = limits.extra_time(self._plan, run.now)
+        if backlogs is None and self._plan.watches_servers:
+            backlogs = run.inspect()[1]
+        while not run.finish(extra, SLICE):
+            self._pause()
+        return take_output(self._plan, run, ending, backlogs)
+
+    def replicate(self, index: int) -> ReplicationOutput:
+        """Run one replication to the plan's horizon or count of jobs."""
+        run = self.start(index)
+        status = self.advance(run, self._plan.horizon or math.inf)
+        return self._with_flow(index, self.finish(run, status.ending))
+
+    def count_flow(self, index: int, horizon: float, ticks: Floats) -> Floats:
+        """Run a replication again, to count its completions up to each of these ticks."""
+        run, counted_at = self.start(index), None
+        # The workload engine keeps no jobs, so it must know the ticks beforehand.
+        if self._plan.engine == "workload":
+            run.count_flow(ticks, horizon)
+            counted_at = ticks
+        while Status(run.advance(horizon, self._plan.jobs or NO_LIMIT, SLICE)) is Status.PAUSED:
+            self._pause()
+        while not run.finish(0, SLICE):
+            self._pause()
+        flow = flow_of(self._plan, run.tally(), counted_at)
+        assert flow is not None
+        return flow
+
+    def _with_flow(self, index: int, output: ReplicationOutput) -> ReplicationOutput:
+        """Run a long replication again to count completions, if it looks overloaded.
+
+        Otherwise whoever reads its output would have to, on one thread and for each reading.
+        """
+        plan = self._plan
+        if output.flow is not None or not plan.keeps_details or output.arrivals < _LONG_JOBS:
+            return output
+        if not (plan.work.overloaded_by_one_size or grows_linearly(output.batches)):
+            return output
+        return output._replace(flow=self.count_flow(index, output.horizon, output.marks[:-1, TICK]))
+
+    def outputs(self) -> Iterable[ReplicationOutput]:
+        """Run every replication, and give their outputs in order."""
+        if self._plan.precision is None:
+            return self.map(self.replicate, range(self._plan.replications))
+        return self._to_precision()
+
+    def _to_precision(self) -> list[ReplicationOutput]:
+        plan = self._plan
+        rule = PrecisionRule(plan)
+        runs = list(self.map(self.start, range(self._plan.replications)))
+        while True:
+            self._total = rule.expected_jobs
+            extended = list(self.map(lambda run: self.extend(run, rule.time), runs))
+            statuses = {status for status, _ in extended}
+            backlogs = [each for _, each in extended]
+            undrained = (undrained_output(plan, *each) for each in zip(runs, backlogs, strict=True))
+            analysis = OutputAnalysis(plan, Pool(plan, undrained))
+            if (ending := rule.forced_ending(analysis, statuses)) is not None:
+                ended = self._finish_all(runs, backlogs, ending, copies=False)
+                return list(self.map(lambda each: self._with_flow(*each), enumerate(ended)))
+            if rule.may_be_done(analysis):
+                # Jobs still in the system can change the interval, so the originals are kept.
+                outputs = self._finish_all(runs, backlogs, Ending.AS_ASKED, copies=True)
+                analysis = OutputAnalysis(plan, Pool(plan, outputs))
+                if rule.is_done(analysis):
+                    return outputs
+            rule.go_on(analysis)
+
+    def _finish_all(
+        self, runs: list[_core.Run], backlogs: list[Floats | None], ending: Ending, *, copies: bool
+    ) -> list[ReplicationOutput]:
+        def finish(index: int) -> ReplicationOutput:
+            run = runs[index].copy() if copies else runs[index]
+            return self.finish(run, ending, backlogs[index])
+
+        return list(self.map(finish, range(len(runs))))
+
+    def _pause(self) -> None:
+        """Between two slices, stop if that was asked for, and show the progress."""
+        if self._abandoned or (self._stop is not None and self._stop.is_set()):
+            raise Stopped
+        if self._threads == 1:
+            self._show()
+
+    def _show(self) -> None:
+        if self._progress is not None:
+            self._progress.show(sum(list(self._jobs_done.values())), self._total)
+
+    def map(self, work: Callable[[_Item], _Made], items: Iterable[_Item]) -> Iterator[_Made]:
+        """Apply `work` to the items on the runner's threads, with few results waiting at a time."""
+        if self._threads == 1:
+            yield from map(work, items)
+            return
+        from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+        waiting: collections.deque[Future[_Made]] = collections.deque()
+
+        def oldest() -> _Made:
+            while not wait([waiting[0]], timeout=_PROGRESS_INTERVAL).done:
+                self._show()
+            self._show()
+            return waiting.popleft().result()
+
+        with ThreadPoolExecutor(self._threads, "replicaq") as pool:
+            try:
+                for item in items:
+                    waiting.append(pool.submit(work, item))
+                    if len(waiting) > 2 * self._threads:
+                        yield oldest()
+                while waiting:
+                    yield oldest()
+            except BaseException:
+                self._abandoned = True
+                pool.shutdown(cancel_futures=True)
+                raise
+
+
+def run_replication(
+    plan: Plan, index: int, stop: threading.Event | None = None, threads: int = 1
+) -> ReplicationOutput:
+    """Run one replication of a plan with no precision. It does not depend on their number."""
+    return Runner(plan, threads, stop=stop, together=1).replicate(index)

@@ -1,0 +1,274 @@
+"""The slow parts of a model, and how long a run must be for each of them to have acted.
+
+Until then a run of many servers looks steady, and has a tight interval around a wrong value.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._model import routing, work
+from ..._model.durations import mean_of
+from ..._model.pauses import Pauses
+from ..._model.policies import Hedged, TimedReplicas
+from ..._model.policy import Policy
+from ..._model.quantities import Declared
+from ..._model.system import System
+from ..._model.timeout import Timeout
+from ..._model.value import Quantity
+from ..._results.diagnosis import numbered
+from ..._results.estimates import Distribution
+from ..._results.metrics import UNMEASURED
+from ..._statistics.columns import ARRIVALS, DURATION, PRESENCE, REPLICAS, SERVED, USEFUL, WASTED
+from ..output.pool import WORKLOAD_HISTOGRAM, Pool
+from ..plan.plan import Plan
+from . import heavy_tails
+
+# What moves the metrics by less than this part of the run's relative error is left out.
+_NEGLIGIBLE = 0.1
+# A delay shapes the system once it has passed, and the queues then take a while to answer.
+_DELAYS_OF_WARMUP = 1.5
+# Herding after a refresh shapes the next view, so it takes a few to settle and more to average.
+_REFRESHES_OF_WARMUP, _REFRESHES_MEASURED = 3, 8
+# After k tries have outlasted a percentile's delay, (1 + k / 16)^-4 of its first error is left.
+_HEDGES_TO_ADAPT, _ADAPTING_POWER = 16, 4
+# A queue that policies avoid holds about so many jobs, and fills within so many of its services.
+_JOBS_AT_SLOW_SERVER = 3
+# A warm-up may fall short by this share of the measured time.
+_UNWARMED_SHARE = 0.1
+# A run must have come this near to its timeout for the timeout to count as reached.
+_NEAR_TIMEOUT = 0.8
+# These send a job to its place without looking at the servers.
+_BLIND_RULES = (routing.FIRST, routing.ROUND_ROBIN, routing.ALL, routing.ALL_IF_SMALL)
+# The durations whose effect is worked out below. Any other gets the default of `_other_durations`.
+_KNOWN_DURATIONS = {
+    System: ("refresh",),
+    Timeout: ("after", "backoff"),
+    Pauses: ("every", "length"),
+    Policy: ("cancel_delay", "cancel_cost"),
+    TimedReplicas: ("t1", "t2"),
+    Hedged: ("delay",),
+}
+
+
+class TimeScale(NamedTuple):
+    """One slow part of a model.
+
+    Attributes:
+        what: Words that "until about time 100" can follow.
+        warmup: The time from which the metrics no longer depend on the start.
+        span: The time that must then be measured.
+        swings: Whether it also makes slow swings, which the batches of one run barely show.
+        hidden: Whether it may change everything, and show no sign of that until it acts.
+    """
+
+    what: str
+    warmup: float
+    span: float = 0.0
+    swings: bool = False
+    hidden: bool = True
+
+    @property
+    def least_horizon(self) -> float:
+        """By this time its effect, if it has one, shows in the course of the run."""
+        return self.warmup + max(self.warmup, self.span)
+
+    def is_left_out(self, start: float, end: float) -> bool:
+        """Whether its transient hardly counts in a run that is measured between these times."""
+        return self.warmup - start <= _UNWARMED_SHARE * (end - start)
+
+
+def find(plan: Plan, pool: Pool, error: float) -> list[TimeScale]:
+    """Those that could move the metrics of this run by a part of its relative `error`."""
+    share = _NEGLIGIBLE * error
+    scales = [*_long_jobs(plan, error), *_full_servers(plan, 2 * share), *_periods(plan, error)]
+    scales += _other_durations(plan)
+    # Which timers act on jobs shows only once the jobs have left.
+    if pool.is_finished and pool.series.total[:, ARRIVALS].sum():
+        scales += [*_timers(plan, pool, share), *_failed_tries(plan, pool, share)]
+        scales += [*_bucket(plan, pool, share), *_slow_servers(plan, pool, share)]
+    return [each for each in scales if each.warmup > 0]
+
+
+def longest_relief(plan: Plan) -> float:
+    """The backlog up to which a stable system may grow, before a clock of the model steps in."""
+    system, dispatch = plan.system, plan.system.policy._dispatch()
+    levels = [dispatch.cancel_delay, dispatch.first_patience, dispatch.other_patience]
+    levels += [dispatch.hedge_delay or 0.0, work.pause_time(system)]
+    if _reads_view(plan):
+        levels.append((system.refresh or 0.0) * max(plan.candidates, 1))
+    for each in system._times_and_sizes:
+        if each.quantity is Quantity.WORKLOAD or _is_unknown_duration(each):
+            levels.append(mean_of(each.value))
+    if dispatch.placer.rule == routing.QUEUE_BELOW:
+        levels.append(dispatch.placer.parameter * plan.service_time)
+    return max(level for level in levels if level < math.inf)
+
+
+def timeout_is_reached(plan: Plan, pool: Pool) -> bool:
+    """Whether some try of a finished run lasted about as long as the timeout allows."""
+    system = plan.system
+    if system.timeout is None or not system._uses("timeout"):
+        return False
+    if pool.after(0).slowest >= _NEAR_TIMEOUT * system.timeout.after:
+        return True
+    arrivals, served = pool.series.total[:, [ARRIVALS, SERVED]].sum(axis=0)
+    # How long a lost job stayed is unknown, and other things than the timeout may lose jobs.
+    impatient = system._uses("first_patience")
+    if system._uses("capacity") or impatient or work.may_drop(system):
+        return False
+    return bool(served < arrivals)
+
+
+def _reads_view(plan: Plan) -> bool:
+    placer = plan.system.policy._dispatch().placer
+    return placer.rule not in _BLIND_RULES and plan.system.policy._candidates != 1
+
+
+def _long_jobs(plan: Plan, error: float) -> Iterator[TimeScale]:
+    what = "the longest jobs take until about time {} to fill their share of the servers"
+    yield TimeScale(what, heavy_tails.filling_time(plan, error), swings=True, hidden=False)
+
+
+def _full_servers(plan: Plan, share: float) -> Iterator[TimeScale]:
+    """Nearly full servers among others, each taken for one queue in heavy traffic."""
+    system, queues = plan.system, plan.work.queues
+    if queues is None or plan.trace is not None or queues.loads.max() >= 1:
+        return
+    if len(queues.servers(np.array([0]))) == system.servers:
+        return  # The whole system is the bottleneck, and its own transient shows that.
+    random_arrivals = 0.0 if system.policy._dispatch().routing.in_turn else 1.0
+    variability = random_arrivals + min(system.service.scv, heavy_tails.HIGHEST_SCV)
+    services = plan.mean_size / queues.capacities
+    waits = variability / 2 * services * queues.loads / (1 - queues.loads)
+    relaxations = 2 * waits / (1 - queues.loads)
+    parts = queues.shares * waits
+    allowed = share * (parts.sum() + plan.service_time)
+    if not parts.sum() > allowed:
+        return
+    # A queue that starts empty lacks at most exp(-time / relaxation) of its mean wait.
+    matter = np.flatnonzero(parts > 0)
+    parts, relaxations = parts[matter], relaxations[matter]
+    warmup = float(relaxations.max()) * math.log(parts.sum() / allowed)
+    while parts @ np.exp(-0.8 * warmup / relaxations) <= allowed:
+        warmup *= 0.8
+    lacking = parts * np.exp(-0.8 * warmup / relaxations)
+    slowest = matter[lacking >= lacking.max() / 2]
+    names = numbered("server", queues.servers(slowest))
+    load = queues.loads[slowest].max()
+    what = f"the backlog at {names}, at load {load:.3g}, takes until about time {{}} to build up"
+    yield TimeScale(what, warmup, swings=True)
+
+
+def _periods(plan: Plan, error: float) -> Iterator[TimeScale]:
+    """Clocks that tick whatever becomes of the jobs."""
+    system, dispatch = plan.system, plan.system.policy._dispatch()
+    if system.refresh is not None and _reads_view(plan):
+        yield TimeScale(
+            f"{system._shown('refresh')} takes until about time {{}} to show its effect",
+            _REFRESHES_OF_WARMUP * system.refresh,
+            _REFRESHES_MEASURED * system.refresh,
+        )
+    if system.pauses is not None and heavy_tails.jobs_for_pauses(plan):
+        what = "the queues behind the pauses take until about time {} to build up"
+        yield TimeScale(what, _DELAYS_OF_WARMUP * mean_of(system.pauses.length))
+    if dispatch.hedge_quantile is not None:
+        what = "the delay of the hedges takes until about time {} to find its percentile"
+        hedges = _HEDGES_TO_ADAPT * (error ** (-1 / _ADAPTING_POWER) - 1)
+        yield TimeScale(what, hedges / (1 - dispatch.hedge_quantile) / plan.rate, hidden=False)
+
+
+def _is_unknown_duration(declared: Declared) -> bool:
+    if declared.quantity in (Quantity.WORKLOAD, Quantity.SIZE):
+        return False
+    return not any(
+        isinstance(declared.owner, owner) and declared.field in fields
+        for owner, fields in _KNOWN_DURATIONS.items()
+    )
+
+
+def _other_durations(plan: Plan) -> Iterator[TimeScale]:
+    """Give each duration that has no entry here the most cautious one, which is a refresh's."""
+    for each in filter(_is_unknown_duration, plan.system._times_and_sizes):
+        length = mean_of(each.value)
+        if length < math.inf:
+            what = f"{each.path} takes until about time {{}} to show its effect"
+            yield TimeScale(what, _REFRESHES_OF_WARMUP * length, _REFRESHES_MEASURED * length)
+
+
+def _timers(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
+    """The policy's timers, as far as this run's replicas reach them."""
+    dispatch, total = plan.system.policy._dispatch(), pool.series.total.sum(axis=0)
+    lengths = {}
+    if total[REPLICAS] > (1 + share) * total[ARRIVALS]:
+        lengths["delay"] = dispatch.hedge_delay or 0.0
+    if total[WASTED] > share * total[USEFUL]:
+        lengths["cancel_cost"] = dispatch.cancel_cost
+    # A replica stays for no longer than the workload that it meets.
+    stays = {"cancel_delay": dispatch.cancel_delay}
+    stays |= {"t1": dispatch.first_patience, "t2": dispatch.other_patience}
+    if stays := {name: stay for name, stay in stays.items() if 0 < stay < math.inf}:
+        workload = Distribution(
+            math.nan, UNMEASURED.ci, math.nan, pool.histograms(0)[WORKLOAD_HISTOGRAM]
+        )
+        reach = workload.quantile(max(1 - share, 0.0))
+        lengths |= {name: stay for name, stay in stays.items() if stay <= 2 * reach}
+    for name, length in lengths.items():
+        if length < math.inf:
+            what = f"{name}={length:g} takes until about time {{}} to show its effect"
+            yield TimeScale(what, _DELAYS_OF_WARMUP * length)
+
+
+def _failed_tries(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
+    """The life of a job that is lost. Those that are served show theirs in the response time."""
+    timeout = plan.system.timeout
+    if timeout is None:
+        return
+    arrivals, served = pool.series.total[:, [ARRIVALS, SERVED]].sum(axis=0)
+    after = timeout.after if timeout_is_reached(plan, pool) else 0.0
+    tries = 1 + timeout.retries
+    # A try can hold a server until it times out.
+    if (1 - served / arrivals) * tries * max(after / plan.service_time, 1) > share:
+        life = tries * after + timeout.retries * mean_of(timeout.backoff)
+        what = f"{plan.system._shown('timeout')} takes until about time {{}} to show its effect"
+        yield TimeScale(what, _DELAYS_OF_WARMUP * life)
+
+
+def _bucket(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
+    """The tokens that the hedges' bucket starts with, which allow more than its budget does."""
+    dispatch = plan.system.policy._dispatch()
+    batches = pool.series.total[: pool.series.common]
+    if dispatch.budget is None or len(batches) < 2:
+        return
+    overdrawn = batches[:, REPLICAS] - (1 + dispatch.budget) * batches[:, ARRIVALS]
+    if not overdrawn.sum() > share * batches[:, ARRIVALS].sum():
+        return
+    late = slice(len(batches) // 2, None)
+    if overdrawn[late].sum() > share * batches[late, ARRIVALS].sum():
+        empty_at = dispatch.burst * batches[late, DURATION].sum() / overdrawn[late].sum()
+    else:
+        spent = np.cumsum(overdrawn)
+        last = int(np.argmax(spent >= (1 - _NEGLIGIBLE) * spent.max()))
+        empty_at = batches[: last + 1, DURATION].sum() / len(pool.records)
+    what = f"the hedges take until about time {{}} to use up burst={dispatch.burst:g}"
+    yield TimeScale(what, _DELAYS_OF_WARMUP * float(empty_at))
+
+
+def _slow_servers(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
+    """Servers that are always busy under a policy that looks at queues, but not at speeds."""
+    system, rule = plan.system, plan.system.policy._dispatch().rule
+    if system.speeds is None or rule not in (routing.SHORTEST_QUEUE, routing.LEAST_WORKLOAD):
+        return
+    presence, duration = pool.series.total[:, [PRESENCE, DURATION]].sum(axis=0)
+    if not duration or work.cancels_late(system):
+        return
+    # So many of the slowest servers hold a negligible part of the jobs.
+    few = min(share * presence / duration / _JOBS_AT_SLOW_SERVER, system.servers - 1)
+    speed = np.partition(system.speeds, int(few))[int(few)]
+    what = f"the servers of speed {speed:g} take until about time {{}} to fill"
+    if plan.mean_size < math.inf:
+        yield TimeScale(what, _JOBS_AT_SLOW_SERVER * plan.mean_size / float(speed))
