@@ -31,7 +31,7 @@ def test_a_new_metric_changes_no_other(monkeypatch, order, length):
     monkeypatch.setattr(analysis.OutputAnalysis, "estimates", recorded)
     before = rq.simulate(SYSTEM, seed=1, **length)
     old = found[-1]
-    for module in (ratios, reading):
+    for module in (ratios, analysis):
         monkeypatch.setattr(module, "RATIOS", TABLES[order])
     monkeypatch.setattr(
         analysis, "METRICS", METRICS | {"served_share": METRICS["loss_probability"]}

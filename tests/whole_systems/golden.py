@@ -57,8 +57,7 @@ def record(seed, folder):
 
 def main(path):
     # Draining starved jobs can take far longer than the run itself.
-    services = limits.extra_services
-    limits.extra_services = lambda plan: services(plan) / 50
+    limits._DRAINING_SERVICES //= 50
     now = {}
     for seed in range(SEEDS):
         with tempfile.TemporaryDirectory() as folder:

@@ -11,7 +11,7 @@ from .._independence.queues import IndependenceResult, independence
 from .._independence.scaling import convergence
 from .._independence.variables import KERNELS
 from .._model.system import System
-from .._report import printing
+from .._results.plain_values import plain
 from .options import Number, Numbers, json_text, system_flags, taken_system
 from .pages import Command
 from .plot_option import plot_option, save_plot
@@ -28,7 +28,7 @@ def _values(found: IndependenceResult) -> dict[str, Any]:
     return {
         "system": repr(found.system),
         **{name: getattr(found.test, name) for name in test},
-        **{name: printing.plain(getattr(found, name)) for name in ("correlation", "spread")},
+        **{name: plain(getattr(found, name)) for name in ("correlation", "spread")},
         **{name: getattr(found, name).tolist() for name in ("at", "watched")},
         "replications": len(found.observations),
         **{name: getattr(found, name) for name in ("on", "increments", "seed")},
@@ -43,7 +43,7 @@ def _one_size(system: System, options: dict[str, Any]) -> tuple[Any, dict[str, A
 def _many_sizes(system: System, options: dict[str, Any]) -> tuple[Any, dict[str, Any], str]:
     found = convergence(system, **options)
     content = {"results": list(map(_values, found.results)), "seed": found.seed}
-    content |= {n: printing.plain(getattr(found, n)) for n in ("correlation_power", "spread_power")}
+    content |= {n: plain(getattr(found, n)) for n in ("correlation_power", "spread_power")}
     return found, content, "dependence"
 
 

@@ -65,7 +65,7 @@ def _grows(stretches: Floats) -> bool:
 
 
 class Collapses:
-    """Gathers the collapses of a run's replications. Only a collapse that lasts `shortest` counts."""
+    """Gathers the collapses of a run's replications. Only one that lasts `shortest` counts."""
 
     def __init__(self, shortest: float) -> None:
         self._shortest = shortest

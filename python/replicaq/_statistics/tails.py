@@ -47,7 +47,7 @@ class Tail:
         """Return the variance inflation at each of `shares`, from the residuals there."""
         spread = shares * (1 - shares)
         clumping = (half_widths(residuals, shares) / NORMAL_QUANTILE) ** 2 * self.jobs / spread
-        # A run that happened to miss the long busy periods would underrate them just where they count.
+        # A run that missed the long busy periods would underrate them just where they count.
         for side in (np.flatnonzero(shares < 0.5)[::-1], np.flatnonzero(shares >= 0.5)):
             floor = 0.0
             for index in side.tolist():

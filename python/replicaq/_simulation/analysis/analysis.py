@@ -34,7 +34,8 @@ CONGESTION = ("response_time", "waiting_time", "workload", "queue_length")
 _UNCONTROLLED = ("utilization", "throughput")
 # Controls are fitted only if the correlation time is at most this share of the run.
 _LONGEST_CONTROLLED_CORRELATION = 0.05
-# Beyond these errors of the mean and the delay, queues answer their input too unevenly for a linear fit.
+# Beyond these relative errors of the mean and of the delay, queues answer their input too unevenly
+# for a linear fit.
 _WIDEST_CONTROLLED = 0.04
 _WIDEST_CONTROLLED_DELAY = 0.08
 # With controls the warm-up is doubled, up to this share of the run.

@@ -202,6 +202,7 @@ def _about_precision(analysis: OutputAnalysis, precision: float) -> Iterator[Fin
     plan, target = analysis.plan, analysis.plan.targeted
     measure = analysis.measure(target)
     value, what = measure.estimate.mean, "" if target == MEAN else f" in the {target.label}"
+    whole_error = measure.discretization_error + measure.half_width
     if Ending.CAPPED in analysis.pool.endings and measure.error > precision:
         reached = f"with a precision of {measure.error:.2g}{what}, not {precision:g}"
         text = (
@@ -212,13 +213,13 @@ def _about_precision(analysis: OutputAnalysis, precision: float) -> Iterator[Fin
             text = f"The trace ended {reached}; only a longer trace can narrow that."
         yield Finding(Cause.IMPRECISE, text)
     elif (
-        measure.discretization_error + measure.half_width > precision * value
+        whole_error > precision * value
         and measure.discretization_error
     ):
         yield Finding(
             Cause.IMPRECISE,
             f"Many jobs take about as long as the {target.label}, and a histogram's bin places it "
-            f"only to {(measure.discretization_error + measure.half_width) / value:.2g}, not {precision:g}; "
+            f"only to {whole_error / value:.2g}, not {precision:g}; "
             "record=['jobs'] has each time.",
         )
     elif target.metric == "loss_probability" and value == 0:

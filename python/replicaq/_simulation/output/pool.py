@@ -172,7 +172,7 @@ class Pool:
         return sums[..., :COLUMNS], sums[..., COLUMNS:]
 
     def tails(self, index: int, cut: int) -> tuple[Floats, Floats] | None:
-        """Return the coarse histograms from batch `cut` on, by batch and by replication; or None."""
+        """Return any coarse histograms from batch `cut` on, by batch and by replication."""
         if self.lacks_tails:
             return None
         counts = self._tails[index].array(self.series.ticks)[:, cut:]
