@@ -345,7 +345,8 @@ class LiveJobs : public Service<Servers, kUses> {
 
   // The one call of a dispatcher's hook. Replicas are open only until their try is decided, and an
   // initial workload was never sent.
-  void report_end(std::uint32_t r, Reason reason, bool completes_job = false) {
+  [[gnu::always_inline]] void report_end(std::uint32_t r, Reason reason,
+                                         bool completes_job = false) {
     const Try& the_try = live_.try_of(r);
     if (the_try.outcome != Try::kOpen || the_try.id < 0) return;
     dispatcher_of(the_try.id)

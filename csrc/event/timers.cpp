@@ -24,14 +24,13 @@ void Timers::pop_heap() {
   heap_.pop_back();
 }
 
-void Timers::tidy(std::size_t more, IsCurrent current) {
+void Timers::tidy_heap_and_grow(std::size_t more, IsCurrent current) {
   constexpr std::size_t kLeastRoom = 256;
   std::erase_if(heap_, [&](const Timer& timer) { return !current(timer); });
   std::make_heap(heap_.begin(), heap_.end(), std::greater<>());
   std::vector<Timer> kept;
-  for (; begin_ < end_; ++begin_) {
-    if (current(at(begin_))) kept.push_back(at(begin_));
-  }
+  kept.reserve(end_ - begin_);
+  for (; begin_ < end_; ++begin_) kept.push_back(at(begin_));
   begin_ = 0;
   end_ = kept.size();
   ring_ = std::move(kept);

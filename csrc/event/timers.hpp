@@ -44,8 +44,7 @@ class Timers {
 
   [[gnu::always_inline]] void reserve(std::size_t more, auto current) {
     if (end_ - begin_ + heap_.size() + more > mask_ + 1) [[unlikely]] {
-      // A copy, so that the common path need not keep `current` in memory.
-      tidy(more, decltype(current)(current));
+      tidy(more, current);
     }
   }
 
@@ -94,7 +93,18 @@ class Timers {
   void push_heap(Timer timer);
   void pop_heap();
   // Drops the stale timers, which would otherwise pile up, and makes room for `more`.
-  void tidy(std::size_t more, IsCurrent current);
+  [[gnu::noinline]] void tidy(std::size_t more, auto current) {
+    // Only this loop is hot, so only it is compiled for each `current`.
+    std::size_t kept_end = begin_;
+    for (std::size_t i = begin_; i < end_; ++i) {
+      const Timer timer = at(i);
+      ring_[kept_end & mask_] = timer;
+      kept_end += static_cast<int>(current(timer));
+    }
+    end_ = kept_end;
+    tidy_heap_and_grow(more, current);
+  }
+  void tidy_heap_and_grow(std::size_t more, IsCurrent current);
 
   double next_time_ = kInfinity;
   std::vector<Timer> ring_ = std::vector<Timer>(1), heap_;

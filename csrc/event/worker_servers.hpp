@@ -15,7 +15,7 @@
 namespace replicaq {
 
 struct WorkerServer : FcfsServer {
-  double work = 0;            // the remaining sizes and costs, at `accumulated`
+  double work = 0;            // the remaining sizes and costs, at `accumulated_to`
   double accumulated_to = 0;  // busy time and workload are in the statistics up to here
   double level = 0;           // under ROS, the clock of the random order
   double begun = 0;  // under PS, the last update of the level; otherwise the time in pauses

@@ -73,7 +73,7 @@ class Statistics {
   // An engine that counts jobs straight into the current epoch's tables calls this once a batch
   // is complete, and the epoch's `slowest` is up to date.
   void take_tails(double scale);
-  // Accumulates sizes to the batch in which they were drawn, at most a block ahead of their jobs.
+  // Adds sizes to the batch in which they were drawn, at most a block ahead of their jobs.
   void add_drawn(const Moments& sizes);
 
   // Where the next batch starts; infinite after close().

@@ -7,10 +7,6 @@ Dispatcher::Dispatcher(const Model& model, const StreamKey& key)
   if (std::holds_alternative<InTurn>(policy_)) turns_.resize(std::max(model.types.count(), 1U));
 }
 
-void Dispatcher::on_replica_end(const ReplicaEnd& end) {
-  if (hedger.tracks() && end.completes_job && end.before_hedging) hedger.observe(false);
-}
-
 void Dispatcher::serialize(Archive& archive) {
   hedger.serialize(archive);
   // A Custom policy has neither memory nor random numbers.

@@ -47,7 +47,9 @@ class Dispatcher {
   // Whether on_replica_end() has any effect. If not, engines save the time of calling it.
   [[nodiscard]] bool listens() const { return hedger.tracks(); }
   // The event engine calls this once for each replica that was sent, when it ceases to be open.
-  void on_replica_end(const ReplicaEnd& end);
+  void on_replica_end(const ReplicaEnd& end) {
+    if (hedger.tracks() && end.completes_job && end.before_hedging) hedger.observe(false);
+  }
 
   void serialize(Archive& archive);
 

@@ -256,7 +256,8 @@ void WorkloadEngine::lindley_ranked(int begin, int end) {
   };
   for (int j = begin; j < end; ++j) {
     const double t = block.arrival[j];
-    const double uniform = block.uniform[j];
+    // A copy would be kept on the stack across the calls below, which delays the probe.
+    const double& uniform = block.uniform[j];
     std::uint32_t server = kNone;
     if (!ranking_.ordered()) {
       server = ranking_.probe(uniform, [=](std::uint32_t s) { return free[s] <= t; });
