@@ -7,6 +7,7 @@ import pytest
 import scipy.stats
 
 import replicaq as rq
+from replicaq._simulation.spec import gaps_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::replicaq.ReplicaqWarning")
 
@@ -167,3 +168,8 @@ def test_the_vector_recursions_agree_with_the_event_engine(servers, policy, load
     )
     np.testing.assert_allclose(fast["departure"], general["departure"], rtol=1e-12)
     np.testing.assert_array_equal(fast["server"], general["server"])
+
+
+def test_an_unknown_arrival_process_does_not_run_as_slotted():
+    with pytest.raises(rq.UnsupportedModel, match="arrivals='tidal'"):
+        gaps_at("tidal", 0.5)

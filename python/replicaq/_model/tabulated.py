@@ -16,7 +16,8 @@ from .._checks import Floats
 from .law import Law, LawWithDerivedMean, Sampler, power
 from .value import literal
 
-# The grid of a quantile table, as in csrc/random/distribution.cpp: tail probabilities from 2^-53 to 1/2.
+# The grid of a quantile table: tail probabilities from 2^-53 to 1/2.
+# csrc/random/distribution.cpp reads the same grid.
 _PER_OCTAVE = 128
 _STEPS = np.arange(52 * _PER_OCTAVE + 1)
 _TAILS = np.ldexp(1 + _STEPS % _PER_OCTAVE / _PER_OCTAVE, _STEPS // _PER_OCTAVE - 53)

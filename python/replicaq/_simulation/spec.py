@@ -53,6 +53,8 @@ def gaps_at(arrivals: str | Law, rate: float) -> Sampler:
         return Sampler("exponential", scale=1 / rate)
     if not isinstance(arrivals, str):
         return arrivals._sampler().times(1 / (rate * arrivals.mean))
+    if arrivals != "slotted":
+        raise no_engine(f"arrivals={arrivals!r}")
     # The whole part of an exponential is geometric.
     return Sampler("exponential", scale=-1 / math.log1p(-rate) if rate < 1 else 0.0)
 
