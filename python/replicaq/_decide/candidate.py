@@ -161,7 +161,7 @@ class Candidate:
         for target, limit in self.goal.limits.items():
             *ends, half_width = self._bounds(target)
             if target.metric == "loss_probability" and not self._replays and limit:
-                # Losses come in spells, and a short run that saw none says little of a low limit.
+                # Losses come in bursts, and a short run that saw none says little of a low limit.
                 half_width = max(half_width, _UNSEEN_LOSSES / max(self._jobs, 1))
                 ends[2] = max(ends[2], ends[0] + half_width)
             value, low, high = ((end - limit) / (limit or 1) for end in ends)

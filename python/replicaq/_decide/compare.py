@@ -161,8 +161,8 @@ def _check_systems(systems: Mapping[Hashable, System]) -> None:
 def _race(
     trials: list[Trial], target: Target, planner: Planner, workers: Workers
 ) -> tuple[list[OutputAnalysis], list[Observation], Floats, list[int]]:
-    """Lengthen all the runs in step. Gives their readings, their measures, the noise of their
-    differences, and the places of the losers that were not waited for."""
+    """Lengthen all the runs in step. Gives their analyses, their measures, the half-widths of
+    their differences, and the places of the losers that were not waited for."""
     most = min(trial.most for trial in trials)
     for trial in trials:
         # A trace's horizon cuts each replay where it would in simulate.

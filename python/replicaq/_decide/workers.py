@@ -68,7 +68,7 @@ class Workers:
         self._bar.__exit__()
 
     def lengthen(self, lengths: Mapping[Trial, float]) -> Iterator[tuple[Trial, OutputAnalysis]]:
-        """Run each trial to its length, and give its reading as soon as it is there."""
+        """Run each trial to its length, and give its analysis as soon as it is there."""
         waiting = collections.deque(
             (trial, index) for trial in lengths for index in range(trial.plan.replications)
         )
