@@ -2,6 +2,7 @@
 
 import copy
 import json
+import lzma
 import pickle
 import shutil
 import tarfile
@@ -114,3 +115,9 @@ def test_names_parameters_and_flags_remain(release):
             assert now[name][: len(placed)] == placed, name
             added = set(now[name]) - set(then)
             assert all("=" in word or word[0] == "*" for word in added), name
+
+
+def test_pickled_answers_open_and_print_as_they_did():
+    stored = lzma.decompress((FOLDER / "0.2.0" / "answers.pickle.xz").read_bytes())
+    for answer, text in pickle.loads(stored):
+        assert str(answer) == text

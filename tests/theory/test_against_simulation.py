@@ -151,7 +151,7 @@ def test_light_load_and_near_the_limit(name, share):
 def test_exact_queues(changes):
     system = rq.System(servers=10, load=0.5).replace(**changes)
     ours, theirs = theory.exact(system), rq.simulate(system, jobs=1e6, seed=7)
-    for name, figure in ours._figures().items():
+    for name, figure in ours._metrics().items():
         other = getattr(theirs, name)
         assert abs(figure.mean - other.mean) <= 2 * half_width(other) + 1e-9, name
         if hasattr(figure, "var"):

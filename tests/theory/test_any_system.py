@@ -110,7 +110,7 @@ def assert_sane_tail(figure):
 
 
 def assert_sane(prediction):
-    means = {name: figure.mean for name, figure in prediction._figures().items()}
+    means = {name: figure.mean for name, figure in prediction._metrics().items()}
     assert all(mean >= 0 for mean in means.values()), means
     for share in ("utilization", "wasted_work", "loss"):
         assert means.get(share, 0) <= 1 + 1e-3, means

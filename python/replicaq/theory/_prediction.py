@@ -179,20 +179,20 @@ class Prediction:
             raise NoFormula(f"theory gives no {name} for this system; use simulate")
         raise AttributeError(f"a Prediction has no attribute {name!r}")
 
-    def _figures(self) -> dict[str, Estimate]:
+    def _metrics(self) -> dict[str, Estimate]:
         return {name: self.__dict__[name] for name in ESTIMATES if name in self.__dict__}
 
     def to_dict(self) -> dict[str, Any]:
         """The metrics as plain numbers, with some quantiles of each distribution."""
         content: dict[str, Any] = {"system": repr(self.system), "method": self.method}
         content |= {"error": self.error, "hedge_delay": self.hedge_delay}
-        for name, figure in self._figures().items():
+        for name, figure in self._metrics().items():
             content[name] = plain(figure)
         return content
 
     def __repr__(self) -> str:
         rows = [["", "mean", "p50", "p99", "p99.9"]]
-        for name, figure in self._figures().items():
+        for name, figure in self._metrics().items():
             quantiles = (
                 figure.quantile([0.5, 0.99, 0.999]) if isinstance(figure, Distribution) else []
             )

@@ -40,7 +40,7 @@ def refined(system: System) -> Prediction:
     load, solver = load_of(check_system(system)), covering(system, "refined")
     limit = mean_field(system)
     size, d = system._mean_size / (common_speed(system) or 1.0), system.policy.d or 1
-    terms = dict.fromkeys(limit._figures(), 0.0)
+    terms = dict.fromkeys(limit._metrics(), 0.0)
     if solver == "queues":
         terms = _shortest_queue(queues_of(system, load), size)
     elif solver == "round_robin":
