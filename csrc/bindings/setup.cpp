@@ -1,4 +1,4 @@
-// From the plain values of replicaq._simulation.setup to a Setup.
+// From the plain values of _simulation/run/spec.py to a Setup.
 #include <pybind11/stl.h>
 
 #include <algorithm>

@@ -60,7 +60,7 @@ struct Pauses {
   Distribution every, length;
   double cycle = 0;  // the sum of their means
   // A server's first switch is rounded up to a multiple of `grid`, and then, unless `binary_grid`
-  // is 0, to the nearest multiple of that. replicaq._simulation.pause_grid gives the reasons.
+  // is 0, to the nearest multiple of that. _simulation/run/pause_grid.py gives the reasons.
   double grid = 0, binary_grid = 0;
 
   [[nodiscard]] bool active() const { return cycle > 0; }

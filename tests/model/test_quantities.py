@@ -146,5 +146,5 @@ def test_no_number_of_the_model_is_left_undeclared():
         if issubclass(cls, InputDistribution):
             continue
         for field in dataclasses.fields(cls):
-            if {"float", "Law"} & set(field.type.split(" | ")):
+            if {"float", "InputDistribution"} & set(field.type.split(" | ")):
                 assert field.name in {*declared.get(cls, ()), *WITHOUT_A_UNIT}, (cls, field.name)

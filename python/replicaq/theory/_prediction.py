@@ -41,10 +41,11 @@ class Value(Estimate):
         return f"<Estimate: mean {self.mean:.6g}>"
 
 
-class InputDistribution(Distribution):
+class Law(Distribution):
     """A computed distribution. Its `ci` is the mean ± the numerical error.
 
     It is tabulated when `sf` or `quantile` first needs that, as a table costs more than the mean.
+    The class keeps its name, which users see in print and which their pickles hold.
     """
 
     _tabulate: Callable[[], Histogram]
@@ -88,7 +89,7 @@ def law(
     tail_at: Callable[[], tuple[Floats, Floats]],
     error: float = 0.0,
     index: float = math.inf,
-) -> InputDistribution:
+) -> Law:
     """From two moments, and a function that gives rising points from 0 and the tail at them.
 
     A repeated point marks an atom. With a finite `index`, the tail goes on as that power.
@@ -105,10 +106,10 @@ def law(
         return Histogram(np.append(0.0, x[:-1])[kept], x[kept], weight[kept])
 
     var = max(float(second - mean * mean), 0.0) if second < math.inf else math.inf
-    return InputDistribution(float(mean), _around(float(mean), float(error)), var, histogram)
+    return Law(float(mean), _around(float(mean), float(error)), var, histogram)
 
 
-def counts(tail: Floats) -> InputDistribution:
+def counts(tail: Floats) -> Law:
     """The distribution of a whole number, from P(number > k) for k = 0, 1, …"""
     k = np.arange(len(tail), dtype=np.float64)
     steps = np.repeat(np.append(tail, 0.0), 2)[:-1]

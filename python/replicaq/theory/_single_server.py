@@ -12,7 +12,7 @@ from .._results.estimates import Estimate, Interval
 from ._closed_forms import closed_form
 from ._model import Model, common_speed, load_of, sizes_of, unstable, unsupported
 from ._pauses import with_pauses
-from ._prediction import InputDistribution, Prediction, value
+from ._prediction import Law, Prediction, value
 from ._queue_times import balanced_queues
 from ._sizes import Sizes, subdivide
 from ._solver import NotConverged
@@ -81,9 +81,9 @@ def single_server(
     except NotConverged:
         return figures
     for name in laws if discipline in _IN_ORDER else ["workload"]:
-        if isinstance(computed := laws[name], InputDistribution):
+        if isinstance(computed := laws[name], Law):
             mean, var = figures[name].mean, getattr(figures[name], "var", computed.var)
-            figures[name] = InputDistribution(mean, Interval(mean, mean), var, computed._tabulate)
+            figures[name] = Law(mean, Interval(mean, mean), var, computed._tabulate)
     return figures
 
 

@@ -212,10 +212,7 @@ def _about_precision(analysis: OutputAnalysis, precision: float) -> Iterator[Fin
         if analysis.horizon >= plan.trace_span[1]:
             text = f"The trace ended {reached}; only a longer trace can narrow that."
         yield Finding(Cause.IMPRECISE, text)
-    elif (
-        whole_error > precision * value
-        and measure.discretization_error
-    ):
+    elif whole_error > precision * value and measure.discretization_error:
         yield Finding(
             Cause.IMPRECISE,
             f"Many jobs take about as long as the {target.label}, and a histogram's bin places it "
