@@ -1,7 +1,8 @@
 // What one dispatcher knows: its policy, its turn, its bucket of tokens and its rule's memory.
 //
-// Dispatchers share nothing, so an engine can hold several. What they would all see alike is kept
-// once, and shown to them at each choice: the servers (view.hpp), and the Router's index of those.
+// Dispatchers share nothing, so an engine can hold several; a model has one today. What they would
+// all see alike is kept once, and shown to them at each choice: the servers (view.hpp), and the
+// Router's index of those.
 #pragma once
 
 #include <cstdint>
@@ -14,7 +15,8 @@
 namespace replicaq {
 
 // A replica is open from when it is sent until its dispatcher learns of its end or gives it up.
-// The server may go on with one that was given up.
+// The server may go on with one that was given up. A try is one dispatch of a job with its hedges,
+// and a retry starts another.
 struct ReplicaEnd {
   enum class Reason : std::uint8_t {
     kServed,
@@ -34,6 +36,7 @@ class Dispatcher {
  public:
   Dispatcher(const Model& model, const StreamKey& key);
 
+  // The part of the policy that chooses among candidates.
   [[nodiscard]] const Rule& policy() const { return policy_; }
 
   // Returns whose turn it is under round robin, as an index among the servers that the job type may
@@ -47,6 +50,8 @@ class Dispatcher {
   // Whether on_replica_end() has any effect. If not, engines save the time of calling it.
   [[nodiscard]] bool listens() const { return hedger.tracks(); }
   // The event engine calls this once for each replica that was sent, when it ceases to be open.
+  // Only a hedge's percentile learns from it so far. The engine itself reports to the hedger the
+  // tries that outlast their delay.
   void on_replica_end(const ReplicaEnd& end) {
     if (hedger.tracks() && end.completes_job && end.before_hedging) hedger.observe(false);
   }

@@ -121,7 +121,7 @@ def test_an_unknown_time_sets_a_least_length():
     with pytest.warns(rq.ReplicaqWarning, match="lag takes until about time"):
         run(1_000, horizon=500)
     plan = make_plan(Timed(servers=1, load=0.5, boot=Boot(rq.Exponential(40))), horizon=1)
-    assert time_scales.longest_relief(plan) == 40
+    assert time_scales.largest_transient_backlog(plan) == 40
 
 
 EXAMPLES = [

@@ -69,6 +69,8 @@ _AT_MOST_SIZES = (
         ],
     )
 )
+# A hedge within so many service times keeps a backlog short. A later one lets it grow until then.
+_PROMPT_HEDGE = 10
 # Loads this close to 1 are taken for 1.
 _ROUNDING = 1e-9
 # Servers below this load settle about as fast as any others.
@@ -150,8 +152,11 @@ class WorkCount:
             return False
         if dispatch.rule != routing.ALL:
             return dispatch.rule in LEVELLING
-        never_hedges = dispatch.hedge_delay == math.inf and dispatch.hedge_quantile is None
-        return not never_hedges and dispatch.needed < most_replicas(system)
+        if dispatch.hedge_delay and dispatch.hedge_quantile is None:
+            service_time = system._mean_size * system._total_workers / system._total_speed
+            if not self._drawn or dispatch.hedge_delay > _PROMPT_HEDGE * service_time:
+                return False
+        return dispatch.needed < most_replicas(system)
 
     @property
     def _is_memoryless(self) -> bool:
@@ -238,7 +243,7 @@ class WorkCount:
         return self._unpaused_load * tries * system._total_speed * float(loads.max())
 
     @functools.cached_property
-    def is_stable(self) -> bool:
+    def is_proven_stable(self) -> bool:
         """Whether the count proves that the queues cannot grow for ever."""
         system, dispatch = self._system, self._dispatch
         if bounded_by(system):

@@ -113,8 +113,8 @@ class _Quantiles(NamedTuple):
     """Quantiles with their intervals.
 
     Attributes:
-        noise: The part of each half-width that comes from chance.
-        blur: The part that comes from the width of a histogram's bin.
+        half_width: The part of each half-width that comes from chance.
+        discretization_error: The part that comes from the width of a histogram's bin.
         scarce: Whether too few jobs lie beyond each to bound it.
     """
 

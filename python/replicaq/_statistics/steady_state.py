@@ -64,7 +64,7 @@ class Course(NamedTuple):
 
     Attributes:
         cut: The number of batches in the warm-up.
-        memory: A guess at the correlation time, as a share of the measured time.
+        correlation_time: A guess at the correlation time, as a share of the measured time.
         trouble: Why the run has not settled, or None if it has.
         relaxation: The correlation time that the queue lengths predict, as such a share.
     """

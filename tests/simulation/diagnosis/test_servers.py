@@ -29,18 +29,18 @@ def run(system, seed=1, jobs=10**7, **options):
 # No type is too much for its two servers, but the three types are too much for the four.
 CHAIN = [rq.JobType([i, i + 1], 1.5 / 5000) for i in range(3)]
 COUNTED = {
-    "one slow": (some_slow(1, 0.45), "server 0, .* 1.11 times"),
+    "one slow": (some_slow(1, 0.45), "server 0, .* load 1.11"),
     "in turn": (some_slow(10, 0.45, policy=rq.RoundRobin()), "servers 0, 1, 2 and 7 more"),
     "few workers": (
         rq.System(servers=N, load=0.5, workers=[4] * (N - 1) + [1]),
-        "server 9999, .* 2 times",
+        "server 9999, .* load 2",
     ),
-    "paused": (some_slow(1, 0.6, pauses=rq.Pauses(4, 1)), "server 0, .* 1.04 times"),
+    "paused": (some_slow(1, 0.6, pauses=rq.Pauses(4, 1)), "server 0, .* load 1.04"),
     "never cancelled": (
         some_slow(1, 0.45, policy=rq.Redundancy(2, cancel="never")).replace(arrival_rate=N / 4),
-        "server 0, .* 1.11 times",
+        "server 0, .* load 1.11",
     ),
-    "shard": (with_shard(0.00042, rq.JSQ(2)), "servers 7 and 8, where job type 1, .* 1.05 times"),
+    "shard": (with_shard(0.00042, rq.JSQ(2)), "servers 7 and 8, where job type 1, .* load 1.05"),
     "shard of pairs": (with_shard(0.00042, rq.Redundancy(2)), "job type 1"),
     "chain": (
         rq.System(
@@ -49,7 +49,7 @@ COUNTED = {
             policy=rq.JSQ(),
             job_types=[*CHAIN, rq.JobType(range(N), 1 - 4.5 / 5000)],
         ),
-        "servers 0, 1, 2 and 3, where job types 0, 1 and 2, .* 1.1[23] times",
+        "servers 0, 1, 2 and 3, where job types 0, 1 and 2, .* load 1.1[23]",
     ),
     "slow together": (some_slow(100, 0.001, policy=rq.JSQ(2)), "97 more, .* no other candidate"),
 }
@@ -95,6 +95,7 @@ WATCHED = {
         "server 5",
     ),
     "threshold": (some_slow(1, 0.02, 2000, policy=rq.JTQ(2, 0.5)), "server 0"),
+    "late hedges": (some_slow(1, 0.4, 2000, policy=rq.Hedged(2, 1e4)), "server 0"),
     "large jobs": (some_slow(1, 0.3, 2000, policy=rq.ReplicateSmall(2, 0.5)), "server 0"),
     "first replicas": (some_slow(1, 0.4, 2000, policy=rq.TimedReplicas(2, np.inf, 0)), "server 0"),
     # Two identical replicas get no more done than one server does.
@@ -128,3 +129,13 @@ def test_nearly_full_servers_make_the_run_go_on_or_warn():
     assert result.warmup > 1000
     low, high = result.response_time.ci
     assert abs(result.response_time.mean - exact) < 0.9 * (high - low) < 0.02 * exact
+
+
+@pytest.mark.parametrize(
+    "changes", [{"pauses": rq.Pauses(1, 1)}, {"policy": rq.Redundancy(2, cancel="never")}], ids=str
+)
+def test_pauses_and_replicas_count_against_a_trace(changes):
+    times = np.cumsum(rq.Exponential().sample(10_000, seed=1))
+    trace = rq.Trace(times, rq.Exponential().sample(10_000, seed=2))
+    result = rq.simulate(rq.System(servers=4, load=0.8, **changes), trace=trace, seed=1)
+    assert "overloaded, as the trace's load is 1.6" in result.warnings[0]

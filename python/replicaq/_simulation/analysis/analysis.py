@@ -40,7 +40,7 @@ _WIDEST_CONTROLLED = 0.04
 _WIDEST_CONTROLLED_DELAY = 0.08
 # With controls the warm-up is doubled, up to this share of the run.
 _LONGEST_DOUBLED_WARMUP = 0.3
-# A slow part that makes swings has a correlation time of its warm-up divided by this.
+# Slow oscillations have a correlation time of their warm-up divided by this.
 _SWINGS_PER_WARMUP = 3
 # Corrections keep so many binary digits, so that they are the same on every processor.
 _CORRECTION_DIGITS = 20
@@ -57,10 +57,11 @@ class Measure(NamedTuple):
 
     Attributes:
         estimate: The value and its interval.
-        noise: The part of the half-width that a longer run would narrow.
-        residuals: Each batch's part in the error, if the plan keeps those.
-        blur: What the width of a histogram's bin adds, if that could keep a precision out of
-            reach; otherwise 0.
+        half_width: The part of the half-width that a longer run would narrow.
+        residuals: Each batch's part in the error. For a mean they are this metric's only if the
+            plan keeps residuals, and are otherwise of no use.
+        discretization_error: What the width of a histogram's bin adds, if that could keep a
+            precision out of reach; otherwise 0.
     """
 
     estimate: Estimate
@@ -83,13 +84,13 @@ def relative_half_width(half_width: float, mean: float) -> float:
     return half_width / mean
 
 
-def share(mean: float, half_width: float) -> Estimate:
+def share_estimate(mean: float, half_width: float) -> Estimate:
     """Return an estimate that lies between 0 and 1."""
     mean = min(max(mean, 0.0), 1.0)
     return Estimate(mean, Interval(max(mean - half_width, 0.0), min(mean + half_width, 1.0)))
 
 
-def congestion(mean: float, half_width: float) -> Estimate:
+def skewed_estimate(mean: float, half_width: float) -> Estimate:
     """Return an estimate whose interval leans upward.
 
     A run that happens to meet little congestion also underrates its error.
@@ -108,8 +109,8 @@ def _sampled_variance(histogram: Histogram) -> float:
     low, high, weight = histogram
     if not len(weight):
         return math.nan
-    share, middle = weight / weight.sum(), (low + high) / 2
-    return float((share * (middle - (share * middle).sum()) ** 2).sum())
+    shares, middle = weight / weight.sum(), (low + high) / 2
+    return float((shares * (middle - (shares * middle).sum()) ** 2).sum())
 
 
 def _within(histogram: Histogram, least: float, greatest: float) -> Histogram:
@@ -120,7 +121,7 @@ def _within(histogram: Histogram, least: float, greatest: float) -> Histogram:
 
 
 def _reweighted(histogram: Histogram, shares: Floats, corrected: Floats) -> Histogram:
-    """Reweight the bins, so that where the tail was `shares` it is `corrected`. Both rise."""
+    """Reweight the bins, so that where the tail was `shares` it is `corrected`. Both ascend."""
     low, high, weight = histogram
     edges = np.concatenate([[0.0], shares, [1.0]])
     factors = np.diff(np.concatenate([[0.0], corrected, [1.0]])) / np.diff(edges)
@@ -136,7 +137,7 @@ def _allows_controls(course: Course, pool: Pool) -> bool:
         return False
     if series.common - cut < LEAST_BATCHES or Ending.REPLICA_LIMIT in pool.endings:
         return False
-    if any(each.cut_short for each in pool.records):
+    if any(each.cut_short for each in pool.replications):
         return False
     mean, residuals = ratio_residuals(
         series.total[cut:],
@@ -172,15 +173,16 @@ class OutputAnalysis:
         self.plan, self.pool = plan, pool
         series = pool.series
         self.width = plan.batch_width * series.ticks
-        self.horizon = max(each.horizon for each in pool.records)
-        tolerance = (plan.precision or 0.0) if plan.trace is None else 0.0
+        self.horizon = max(each.horizon for each in pool.replications)
+        # It is 0 for a trace and for a run of fixed length.
+        precision = (plan.precision or 0.0) if plan.trace is None else 0.0
         # A run of fixed length keeps its warm-up, and is only told if that is too short.
-        self.time_scales = time_scales.find(plan, pool, tolerance) if tolerance else []
+        self.time_scales = time_scales.find(plan, pool, precision) if precision else []
         length = self.horizon - plan.origin
         within = [each.warmup for each in self.time_scales if each.warmup <= LATEST_WARMUP * length]
         least_warmup = max([warmup or 0.0, storms.least_warmup(plan, pool), *within])
-        find = plan.warmup is None
-        course = read_course(series, self.width, find, least_warmup / self.width, tolerance)
+        find_warmup = plan.warmup is None
+        course = read_course(series, self.width, find_warmup, least_warmup / self.width, precision)
         if swings := [each.warmup for each in self.time_scales if each.swings]:
             measured = max(series.common - course.cut, 1) * self.width
             slowest = max(swings) / _SWINGS_PER_WARMUP / measured
@@ -189,7 +191,7 @@ class OutputAnalysis:
         if self.storm is not None:
             course = course._replace(trouble=Trouble.DRIFT)
         controlled = plan.controlled and _allows_controls(course, pool)
-        if controlled and find and warmup is None:
+        if controlled and find_warmup and warmup is None:
             # What is left of the transient would stand out from the smaller noise.
             longest = min(2 * course.cut, _LONGEST_DOUBLED_WARMUP * series.common)
             course = course._replace(cut=max(course.cut, *(c for c in CUTS if c <= longest)))
@@ -213,10 +215,13 @@ class OutputAnalysis:
     def is_warm_for(self, scale: time_scales.TimeScale) -> bool:
         """Whether the warm-up is long enough for a slow part of the model."""
         start = self.plan.clock.start
-        return scale.is_left_out(self.plan.origin + self.warmup - start, self.horizon - start)
+        return scale.is_covered_by_warmup(
+            self.plan.origin + self.warmup - start, self.horizon - start
+        )
 
     @functools.cached_property
     def delay(self) -> rare_waits.Delay:
+        """The mean time that other jobs cost a job, and its error."""
         return rare_waits.measure_delay(self.pool.series, self.course)
 
     @functools.cached_property
@@ -264,7 +269,7 @@ class OutputAnalysis:
         for index, (name, mean, shift, half_width) in enumerate(rows):
             carry, count = integrals.get(name, (None, 1))
             mean = mean if carry is None else (total[RATIOS[name].numerator] + carry) / duration
-            interval = share if METRICS[name].unit == "share" else congestion
+            interval = share_estimate if METRICS[name].unit == "share" else skewed_estimate
             estimate = interval((mean - shift) / count, half_width / count)
             # Only runs that are set against others read the residuals of a mean.
             left = residuals
@@ -285,7 +290,7 @@ class OutputAnalysis:
         _, fastest, slowest, _ = self.pool.after(tick)
         histograms = self.pool.histograms(tick)
         histograms[RESPONSE_HISTOGRAM] = _within(histograms[RESPONSE_HISTOGRAM], fastest, slowest)
-        if not all(each.queues_sampled for each in self.pool.records):
+        if not all(each.queues_sampled for each in self.pool.replications):
             histograms[QUEUE_HISTOGRAM] = NO_HISTOGRAM
         return histograms
 
@@ -304,7 +309,8 @@ class OutputAnalysis:
         if jobs >= _FEW_JOBS or self.pool.lacks_tails:
             counts = self.pool.tails(index, self.course.cut)
             tail = None if counts is None else Tail(*counts, self.course.correlation_time)
-            jobs = 0 if tail is None else jobs
+            if tail is None:
+                return self._tails.setdefault(name, (None, histogram, None))
         if tail is not None and len(shares := tail.landmarks()):
             residuals = tail.residuals(shares)
             if (fitting := self._tail_controls(name)) is not None:

@@ -1,4 +1,7 @@
-"""Decides whether a run is overloaded. Nothing else does."""
+"""Gives the verdict on overload, from the count of work, a retry storm, or observed growth.
+
+A **spread** is σ√T: the standard deviation of the work that reaches a server in a time T.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +18,8 @@ from ..run_length import heavy_tails, time_scales
 from . import watch
 from .analysis import OutputAnalysis
 
-_RELIEF = "lower the load (max_load finds the limit)"
-_LOCAL_RELIEF = "send less there, add speed or workers there, or lower the load"
+_REMEDY = "lower the load (max_load finds the limit)"
+_LOCAL_REMEDY = "send less there, add speed or workers there, or lower the load"
 UNITS_REMEDY = "put its sizes in the unit of its times (size_scale), or give the system a load"
 # So few jobs, or so few service times, cannot show that a backlog will go on growing.
 _FEWEST_JOBS, _FEWEST_SERVICES = 100, 20
@@ -34,9 +37,11 @@ _SPREADS_OF_EXCESS = 3
 def find_overload(analysis: OutputAnalysis) -> Finding | None:
     """Why the queues grow for ever; or None if that is not known."""
     plan, pool = analysis.plan, analysis.pool
-    if plan.work.is_stable:
+    if plan.work.is_proven_stable:
         return None
-    counted = _counted_in_total(analysis) or _counted_in_part(analysis)
+    # Excess work is named first, unless the run stopped at the limit on replicas. A storm that may
+    # yet end explains any growth, so it is no overload.
+    counted = _excess_work_overall(analysis) or _excess_work_at_bottleneck(analysis)
     if counted is not None and Ending.REPLICA_LIMIT not in pool.endings:
         return counted
     if counted is None and analysis.storm is not None:
@@ -44,8 +49,8 @@ def find_overload(analysis: OutputAnalysis) -> Finding | None:
     return _limit(analysis) or _growing_servers(analysis) or _growth(analysis)
 
 
-def drift(analysis: OutputAnalysis) -> str:
-    """Words for how far the quarters of the measured time lie apart."""
+def describe_drift(analysis: OutputAnalysis) -> str:
+    """Say how far the quarters of the measured time lie apart."""
     series = analysis.pool.series
     quarters = grouped(series.total[analysis.course.cut : series.common], 4)
     means = quarters[:, RESPONSE] / quarters[:, SERVED].clip(1)
@@ -58,29 +63,35 @@ def _limit(analysis: OutputAnalysis) -> Finding | None:
         return None
     reason = (
         f"it is overloaded, and stopped at time {analysis.horizon:g} on reaching the limit on live "
-        f"replicas; {_RELIEF}"
+        f"replicas; {_REMEDY}"
     )
     return Finding.not_stationary(Cause.REPLICA_LIMIT, reason, final=True)
 
 
-def _counted_in_total(analysis: OutputAnalysis) -> Finding | None:
+def _excess_work_overall(analysis: OutputAnalysis) -> Finding | None:
     plan, pool = analysis.plan, analysis.pool
     if plan.trace is not None:
-        jobs = sum(each.arrivals for each in pool.records) / len(pool.records)
-        if not (analysis.course.trouble and (plan.trace_load or 0) > 1 and jobs >= _FEWEST_JOBS):
+        load = max(plan.trace_load or 0.0, plan.work.total_load)
+        jobs = sum(each.arrivals for each in pool.replications) / len(pool.replications)
+        if not (analysis.course.trouble and load > 1 and jobs >= _FEWEST_JOBS):
             return None
         reason = f"it is overloaded, as the trace brings load {plan.trace_load:.3g}; {UNITS_REMEDY}"
+        if (plan.trace_load or 0) <= 1:
+            reason = (
+                f"it is overloaded, as the trace's load is {load:.3g} once replicas and pauses "
+                "are counted; add servers, or give the system a lower load"
+            )
     elif plan.work.is_too_high(plan.work.total_load):
         reason = "the system is overloaded, as work arrives at least as fast as it is served"
-        if any(each.cut_short for each in pool.records):
+        if any(each.cut_short for each in pool.replications):
             reason += ", and the times of jobs that had not left when arrivals stopped are too low"
-        reason += f"; {_RELIEF}"
+        reason += f"; {_REMEDY}"
     else:
         return None
     return Finding.not_stationary(Cause.EXCESS_WORK, reason, final=True)
 
 
-def _counted_in_part(analysis: OutputAnalysis) -> Finding | None:
+def _excess_work_at_bottleneck(analysis: OutputAnalysis) -> Finding | None:
     plan, queues = analysis.plan, analysis.plan.work.queues
     if queues is None:
         return None
@@ -100,7 +111,7 @@ def _counted_in_part(analysis: OutputAnalysis) -> Finding | None:
         source = "the jobs that have no other candidate"
     reason = (
         f"the system is overloaded at {numbered('server', servers)}, where {source} "
-        f"would take {queues.loads.max():.3g} times the time that there is; {_LOCAL_RELIEF}"
+        f"would bring load {queues.loads.max():.3g}; {_LOCAL_REMEDY}"
     )
     return Finding.not_stationary(Cause.EXCESS_WORK, reason, final=True)
 
@@ -123,17 +134,22 @@ def _growth(analysis: OutputAnalysis) -> Finding | None:
     workload -= 0.0 if plan.initial is None else plan.initial.mean()
     spread = float(watch.spreads(plan, watch.service_times(plan), elapsed).mean())
     critical = (_CRITICAL_SPREADS + _STRAY_SPREADS / math.sqrt(plan.system.servers)) * spread
-    beyond = workload > max(critical, 2 * time_scales.longest_relief(plan))
-    if not stopped and not (beyond and elapsed >= _FEWEST_SERVICES * plan.service_time):
+    above_critical = workload > max(critical, 2 * time_scales.largest_transient_backlog(plan))
+    if not stopped and not (above_critical and elapsed >= _FEWEST_SERVICES * plan.service_time):
         return None
-    slow = _SLOW_SERVICES * plan.service_time
-    slow *= 1 + min(plan.system.service.scv, heavy_tails.HIGHEST_SCV)
-    runaway = workload > max(plan.candidates, 1) * math.sqrt(elapsed * slow)
-    jobs = sum(each.arrivals for each in pool.records)
+    longest_transient = _SLOW_SERVICES * plan.service_time
+    longest_transient *= 1 + min(plan.system.service.scv, heavy_tails.HIGHEST_SCV)
+    # A stable system's backlog may count a replica at each candidate.
+    far_above_critical = workload > max(plan.candidates, 1) * math.sqrt(elapsed * longest_transient)
+    jobs = sum(each.arrivals for each in pool.replications)
     sustained = jobs > _MANY_JOBS and grows_linearly(batches[: len(batches) // 4])
-    long_enough = (runaway and elapsed > slow) or (sustained and elapsed > 4 * slow)
+    long_enough = (far_above_critical and elapsed > longest_transient) or (
+        sustained and elapsed > 4 * longest_transient
+    )
     final = stopped or (long_enough and grows_linearly(batches))
-    reason = f"{drift(analysis)} without slowing, so the system looks overloaded; {_RELIEF}"
+    reason = (
+        f"{describe_drift(analysis)} without slowing, so the system looks overloaded; {_REMEDY}"
+    )
     return Finding.not_stationary(Cause.GROWTH, reason, bool(final))
 
 
@@ -147,9 +163,9 @@ def _growing_servers(analysis: OutputAnalysis) -> Finding | None:
     reason = (
         f"the system looks overloaded at {numbered('server', servers)}, where the backlog has "
         f"grown to {analysis.watch.backlogs[servers].max():.3g} by time {analysis.horizon:g}; "
-        f"{_LOCAL_RELIEF}"
+        f"{_LOCAL_REMEDY}"
     )
-    # A user's rule may have a threshold of its own, at which the growth ends.
+    # A run goes on for this long first, as a user's rule may end the growth at its own threshold.
     final = analysis.watch.elapsed >= _SLOW_SERVICES * 4 * analysis.plan.service_time
     return Finding.not_stationary(Cause.GROWING_SERVERS, reason, final)
 
@@ -157,7 +173,7 @@ def _growing_servers(analysis: OutputAnalysis) -> Finding | None:
 def backlog_grew(analysis: OutputAnalysis) -> bool:
     """Whether many measured jobs were served only after the horizon, overloaded or not."""
     plan, pool, course = analysis.plan, analysis.pool, analysis.course
-    if any(each.cut_short for each in pool.records) or pool.endings & {
+    if any(each.cut_short for each in pool.replications) or pool.endings & {
         Ending.REPLICA_LIMIT,
         Ending.HOPELESS,
     }:

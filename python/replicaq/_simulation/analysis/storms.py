@@ -43,7 +43,7 @@ def name(plan: Plan) -> str:
 
 def remedy(plan: Plan) -> str:
     """Return the advice for a system that can collapse."""
-    if plan.work.is_stable:
+    if plan.work.is_proven_stable:
         return "lower the load, the retries or the capacity, or lengthen the timeout"
     lower = "lower the load (max_load finds the limit)"
     if (limit := work.counted_limit(plan.system)) is not None:
@@ -95,10 +95,12 @@ def _collapse(plan: Plan, pool: Pool, course: Course) -> Finding | None:
     """Find a collapse that the warm-up does not hide."""
     if pool.collapses is None or not (collapses := pool.collapses.found):
         return None
-    if plan.work.is_stable and not work.bounded_by(plan.system):
+    if plan.work.is_proven_stable and not work.bounded_by(plan.system):
         return None  # Every storm ends.
     width = plan.batch_width * pool.series.ticks
-    growing = [collapse for collapse in collapses if collapse.runaway and not plan.work.is_stable]
+    growing = [
+        collapse for collapse in collapses if collapse.runaway and not plan.work.is_proven_stable
+    ]
     measured = [
         collapse for collapse in collapses if collapse.end > (course.cut + _ROUNDING) * width
     ]
@@ -109,8 +111,8 @@ def _collapse(plan: Plan, pool: Pool, course: Course) -> Finding | None:
 
     time = plan.origin + min(growing or measured or collapses).start
     reason = f"it fell into {name(plan)} (near time {time:.3g})"
-    if len(pool.records) > 1:
-        who = f"{len(collapses):,} of {len(pool.records):,} replications"
+    if len(pool.replications) > 1:
+        who = f"{len(collapses):,} of {len(pool.replications):,} replications"
         reason = f"{who} fell into {name(plan)} (the first near time {time:.3g})"
     long_ago = pool.series.common * width - _LASTING_TRIES * try_scale(plan)
     endless = any(collapse.start <= long_ago for collapse in growing)
@@ -129,7 +131,12 @@ def _standstill(plan: Plan, pool: Pool, course: Course) -> Finding | None:
         return None
     total, late = kept.sum(axis=0), kept[len(kept) // 2 :].sum(axis=0)
     deep = late[AREA] > _RUNAWAY_TRIES * try_scale(plan) * late[DURATION] * plan.system.servers
-    if work.abandons(plan.system) and not plan.work.is_stable and deep and grows_linearly(batches):
+    if (
+        work.abandons(plan.system)
+        and not plan.work.is_proven_stable
+        and deep
+        and grows_linearly(batches)
+    ):
         reason = "it is overloaded, as tries that timed out pile up without slowing"
         return _finding(pool, Cause.ENDLESS_STORM, f"{reason}; {remedy(plan)}", final=True)
     if late[SERVED] < _FEWEST_SERVED < late[ARRIVALS] / _ARRIVALS_OF_STANDSTILL:
@@ -152,6 +159,6 @@ def _standstill(plan: Plan, pool: Pool, course: Course) -> Finding | None:
 
 def _finding(pool: Pool, cause: Cause, reason: str, *, final: bool) -> Finding:
     if Ending.REPLICA_LIMIT in pool.endings:
-        horizon = max(each.horizon for each in pool.records)
+        horizon = max(each.horizon for each in pool.replications)
         reason = f"it stopped at time {horizon:g}, at the limit on live replicas: {reason}"
     return Finding.not_stationary(cause, reason, final)

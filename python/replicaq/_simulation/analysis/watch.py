@@ -77,7 +77,9 @@ class Watch:
 
     def __init__(self, plan: Plan, pool: Pool) -> None:
         self._plan, self._pool = plan, pool
-        self.elapsed = float(np.mean([each.horizon for each in pool.records])) - plan.clock.start
+        self.elapsed = (
+            float(np.mean([each.horizon for each in pool.replications])) - plan.clock.start
+        )
         self.backlogs = np.asarray(pool.backlogs) / pool.watched
         self._gains = self.backlogs if plan.initial is None else self.backlogs - plan.initial
         self._services = service_times(plan)
@@ -87,7 +89,7 @@ class Watch:
     def _piled_up(self) -> Floats:
         """The backlogs that neither one long job nor one pause can explain."""
         plan = self._plan
-        jobs = sum(each.arrivals for each in self._pool.records) * plan.most_replicas
+        jobs = sum(each.arrivals for each in self._pool.replications) * plan.most_replicas
         longest = self._services * plan.system.workers * _largest_size(plan, jobs)
         longest += work.pause_time(plan.system)
         # One that is short beside the run shows in few of the samples.
@@ -101,13 +103,15 @@ class Watch:
         if not len(busy):
             return np.ones(len(self.backlogs), bool)
         measured = max(self.elapsed + plan.clock.start - plan.origin, 0.0)
-        busy = busy / len(self._pool.records) / plan.system.workers
+        busy = busy / len(self._pool.replications) / plan.system.workers
         idle = measured * work.availability(plan.system) - busy
         return idle < _SPREADS_OF_IDLE_TIME * spreads(plan, self._services, measured)
 
     def growing(self) -> Integers:
         """Those whose backlog is beyond what any stable server could have gathered."""
-        stable = _SPREADS_OF_OVERLOAD * self._spreads + 2 * time_scales.longest_relief(self._plan)
+        stable = _SPREADS_OF_OVERLOAD * self._spreads + 2 * time_scales.largest_transient_backlog(
+            self._plan
+        )
         if not (self._gains > stable).any():
             return np.empty(0, np.int64)
         return np.flatnonzero(self._piled_up > stable)

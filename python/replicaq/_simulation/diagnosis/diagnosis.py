@@ -102,10 +102,10 @@ def _why_unsettled(analysis: OutputAnalysis) -> Finding | None:
             f"{before} use fewer servers or a lower load"
         )
         final = True
-    elif trouble and (plan.trace_load or 0) > 1 and not plan.work.is_stable:
+    elif trouble and (plan.trace_load or 0) > 1 and not plan.work.is_proven_stable:
         cause = Cause.TOO_SHORT
         reason = f"the trace brings load {plan.trace_load:.3g}; {overload.UNITS_REMEDY}"
-    elif any(each.cut_short for each in pool.records):
+    elif any(each.cut_short for each in pool.replications):
         reason = (
             "some jobs had not left when arrivals stopped, long after the horizon, so their "
             "response times are too low; run longer, or lower the load if the discipline starves"
@@ -123,7 +123,7 @@ def _why_unsettled(analysis: OutputAnalysis) -> Finding | None:
         longer = "run longer" if plan.warmup is None else "give a longer warmup, or 'auto'"
         remedy = f"{longer}, or lower the load if the drift goes on"
         cause = Cause.DRIFT
-        reason = f"{overload.drift(analysis)}; {remedy if plan.trace is None else _REPLAY}"
+        reason = f"{overload.describe_drift(analysis)}; {remedy if plan.trace is None else _REPLAY}"
     elif trouble:
         remedy = "raise horizon or jobs, or give a precision" if plan.trace is None else _REPLAY
         cause, reason = Cause.TOO_SHORT, f"it is too short to show a steady state; {remedy}"
@@ -147,7 +147,7 @@ def _too_short_for(analysis: OutputAnalysis, scale: time_scales.TimeScale) -> st
     if horizon > analysis.horizon:
         remedy += f", and a horizon of {_MARGIN * horizon:.2g} or more"
     return (
-        f"{scale.what.replace('{}', f'{warmup:.2g}')}, but the run is measured from "
+        f"{scale.template.replace('{}', f'{warmup:.2g}')}, but the run is measured from "
         f"{plan.origin + analysis.warmup:.3g} to {analysis.horizon:.3g}; "
         f"{remedy if plan.trace is None else _REPLAY}"
     )
@@ -156,7 +156,7 @@ def _too_short_for(analysis: OutputAnalysis, scale: time_scales.TimeScale) -> st
 def _slow_clock(analysis: OutputAnalysis) -> time_scales.TimeScale | None:
     """The slowest clock that has not had the time to show its effect."""
     for scale in _time_scales(analysis):
-        if scale.hidden and not analysis.outlasts(scale):
+        if scale.acts_unannounced and not analysis.outlasts(scale):
             return scale
     return None
 

@@ -72,9 +72,9 @@ class Pool:
     Attributes:
         series: The batches of sums.
         type_series: The same for each job type.
-        records: Each replication's output, without the arrays that are summed here.
+        replications: Each replication's output, without the arrays that are summed here.
         endings: The reasons for which replications ended.
-        falls: The collapses into a retry storm, or None if the system has no timeout.
+        collapses: The collapses into a retry storm, or None if the system has no timeout.
         lacks_tails: Whether some replication kept no coarse histograms.
         backlogs: Each server's workload near the horizon, summed over `watched` replications.
     """
@@ -84,7 +84,7 @@ class Pool:
         self._types = len(plan.system.job_types or ())
         self.series = Series()
         self.type_series = Series(len(_core.TYPE_BATCH_COLUMNS) * self._types)
-        self.records: list[ReplicationOutput] = []
+        self.replications: list[ReplicationOutput] = []
         self.endings: set[Ending] = set()
         self.collapses = None
         if try_time := work.try_time(plan.system):
@@ -132,7 +132,7 @@ class Pool:
             self._histograms = [merged.reshape(-1, HISTOGRAM_FIELDS)]
             self._rows = len(self._histograms[0])
         self._add_remainders(output)
-        self.records.append(
+        self.replications.append(
             output._replace(
                 batches=_NOTHING,
                 type_batches=_NOTHING,

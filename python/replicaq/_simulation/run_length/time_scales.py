@@ -38,6 +38,8 @@ _REFRESHES_OF_WARMUP, _REFRESHES_MEASURED = 3, 8
 _HEDGES_TO_ADAPT, _ADAPTING_POWER = 16, 4
 # A queue that policies avoid holds about so many jobs, and fills within so many of its services.
 _JOBS_AT_SLOW_SERVER = 3
+# The least warm-up of nearly full servers is searched for in steps of this factor.
+_SEARCH_STEP = 0.8
 # A warm-up may fall short by this share of the measured time.
 _UNWARMED_SHARE = 0.1
 # A run must have come this near to its timeout for the timeout to count as reached.
@@ -59,42 +61,46 @@ class TimeScale(NamedTuple):
     """One slow part of a model.
 
     Attributes:
-        what: Words that "until about time 100" can follow.
+        template: A clause for a warning, with {} where the warm-up goes.
         warmup: The time from which the metrics no longer depend on the start.
         span: The time that must then be measured.
         swings: Whether it also makes slow swings, which the batches of one run barely show.
-        hidden: Whether it may change everything, and show no sign of that until it acts.
+        acts_unannounced: Whether it may change everything, and show no sign of that until it acts.
     """
 
-    what: str
+    template: str
     warmup: float
     span: float = 0.0
     swings: bool = False
-    hidden: bool = True
+    acts_unannounced: bool = True
 
     @property
     def least_horizon(self) -> float:
         """By this time its effect, if it has one, shows in the course of the run."""
         return self.warmup + max(self.warmup, self.span)
 
-    def is_left_out(self, start: float, end: float) -> bool:
+    def is_covered_by_warmup(self, start: float, end: float) -> bool:
         """Whether its transient hardly counts in a run that is measured between these times."""
         return self.warmup - start <= _UNWARMED_SHARE * (end - start)
 
 
 def find(plan: Plan, pool: Pool, error: float) -> list[TimeScale]:
     """Those that could move the metrics of this run by a part of its relative `error`."""
-    share = _NEGLIGIBLE * error
-    scales = [*_long_jobs(plan, error), *_full_servers(plan, 2 * share), *_periods(plan, error)]
+    negligible = _NEGLIGIBLE * error
+    scales = [
+        *_long_jobs(plan, error),
+        *_full_servers(plan, 2 * negligible),
+        *_periods(plan, error),
+    ]
     scales += _other_durations(plan)
     # Which timers act on jobs shows only once the jobs have left.
     if pool.is_finished and pool.series.total[:, ARRIVALS].sum():
-        scales += [*_timers(plan, pool, share), *_failed_tries(plan, pool, share)]
-        scales += [*_bucket(plan, pool, share), *_slow_servers(plan, pool, share)]
+        scales += [*_timers(plan, pool, negligible), *_failed_tries(plan, pool, negligible)]
+        scales += [*_bucket(plan, pool, negligible), *_slow_servers(plan, pool, negligible)]
     return [each for each in scales if each.warmup > 0]
 
 
-def longest_relief(plan: Plan) -> float:
+def largest_transient_backlog(plan: Plan) -> float:
     """The backlog up to which a stable system may grow, before a clock of the model steps in."""
     system, dispatch = plan.system, plan.system.policy._dispatch()
     levels = [dispatch.cancel_delay, dispatch.first_patience, dispatch.other_patience]
@@ -131,15 +137,17 @@ def _reads_view(plan: Plan) -> bool:
 
 def _long_jobs(plan: Plan, error: float) -> Iterator[TimeScale]:
     what = "the longest jobs take until about time {} to fill their share of the servers"
-    yield TimeScale(what, heavy_tails.filling_time(plan, error), swings=True, hidden=False)
+    yield TimeScale(
+        what, heavy_tails.filling_time(plan, error), swings=True, acts_unannounced=False
+    )
 
 
-def _full_servers(plan: Plan, share: float) -> Iterator[TimeScale]:
+def _full_servers(plan: Plan, negligible: float) -> Iterator[TimeScale]:
     """Nearly full servers among others, each taken for one queue in heavy traffic."""
     system, queues = plan.system, plan.work.queues
     if queues is None or plan.trace is not None or queues.loads.max() >= 1:
         return
-    if len(queues.servers(np.array([0]))) == system.servers:
+    if queues.pooled is not None and len(queues.pooled.servers) == system.servers:
         return  # The whole system is the bottleneck, and its own transient shows that.
     random_arrivals = 0.0 if system.policy._dispatch().routing.in_turn else 1.0
     variability = random_arrivals + min(system.service.scv, heavy_tails.HIGHEST_SCV)
@@ -147,16 +155,16 @@ def _full_servers(plan: Plan, share: float) -> Iterator[TimeScale]:
     waits = variability / 2 * services * queues.loads / (1 - queues.loads)
     relaxations = 2 * waits / (1 - queues.loads)
     parts = queues.shares * waits
-    allowed = share * (parts.sum() + plan.service_time)
+    allowed = negligible * (parts.sum() + plan.service_time)
     if not parts.sum() > allowed:
         return
     # A queue that starts empty lacks at most exp(-time / relaxation) of its mean wait.
     matter = np.flatnonzero(parts > 0)
     parts, relaxations = parts[matter], relaxations[matter]
     warmup = float(relaxations.max()) * math.log(parts.sum() / allowed)
-    while parts @ np.exp(-0.8 * warmup / relaxations) <= allowed:
-        warmup *= 0.8
-    lacking = parts * np.exp(-0.8 * warmup / relaxations)
+    while parts @ np.exp(-_SEARCH_STEP * warmup / relaxations) <= allowed:
+        warmup *= _SEARCH_STEP
+    lacking = parts * np.exp(-_SEARCH_STEP * warmup / relaxations)
     slowest = matter[lacking >= lacking.max() / 2]
     names = numbered("server", queues.servers(slowest))
     load = queues.loads[slowest].max()
@@ -179,7 +187,9 @@ def _periods(plan: Plan, error: float) -> Iterator[TimeScale]:
     if dispatch.hedge_quantile is not None:
         what = "the delay of the hedges takes until about time {} to find its percentile"
         hedges = _HEDGES_TO_ADAPT * (error ** (-1 / _ADAPTING_POWER) - 1)
-        yield TimeScale(what, hedges / (1 - dispatch.hedge_quantile) / plan.rate, hidden=False)
+        yield TimeScale(
+            what, hedges / (1 - dispatch.hedge_quantile) / plan.rate, acts_unannounced=False
+        )
 
 
 def _is_unknown_duration(declared: Declared) -> bool:
@@ -200,13 +210,13 @@ def _other_durations(plan: Plan) -> Iterator[TimeScale]:
             yield TimeScale(what, _REFRESHES_OF_WARMUP * length, _REFRESHES_MEASURED * length)
 
 
-def _timers(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
+def _timers(plan: Plan, pool: Pool, negligible: float) -> Iterator[TimeScale]:
     """The policy's timers, as far as this run's replicas reach them."""
     dispatch, total = plan.system.policy._dispatch(), pool.series.total.sum(axis=0)
     lengths = {}
-    if total[REPLICAS] > (1 + share) * total[ARRIVALS]:
+    if total[REPLICAS] > (1 + negligible) * total[ARRIVALS]:
         lengths["delay"] = dispatch.hedge_delay or 0.0
-    if total[WASTED] > share * total[USEFUL]:
+    if total[WASTED] > negligible * total[USEFUL]:
         lengths["cancel_cost"] = dispatch.cancel_cost
     # A replica stays for no longer than the workload that it meets.
     stays = {"cancel_delay": dispatch.cancel_delay}
@@ -215,7 +225,7 @@ def _timers(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
         workload = Distribution(
             math.nan, UNMEASURED.ci, math.nan, pool.histograms(0)[WORKLOAD_HISTOGRAM]
         )
-        reach = workload.quantile(max(1 - share, 0.0))
+        reach = workload.quantile(max(1 - negligible, 0.0))
         lengths |= {name: stay for name, stay in stays.items() if stay <= 2 * reach}
     for name, length in lengths.items():
         if length < math.inf:
@@ -223,7 +233,7 @@ def _timers(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
             yield TimeScale(what, _DELAYS_OF_WARMUP * length)
 
 
-def _failed_tries(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
+def _failed_tries(plan: Plan, pool: Pool, negligible: float) -> Iterator[TimeScale]:
     """The life of a job that is lost. Those that are served show theirs in the response time."""
     timeout = plan.system.timeout
     if timeout is None:
@@ -232,43 +242,47 @@ def _failed_tries(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
     after = timeout.after if timeout_is_reached(plan, pool) else 0.0
     tries = 1 + timeout.retries
     # A try can hold a server until it times out.
-    if (1 - served / arrivals) * tries * max(after / plan.service_time, 1) > share:
+    if (1 - served / arrivals) * tries * max(after / plan.service_time, 1) > negligible:
         life = tries * after + timeout.retries * mean_of(timeout.backoff)
         what = f"{plan.system._shown('timeout')} takes until about time {{}} to show its effect"
         yield TimeScale(what, _DELAYS_OF_WARMUP * life)
 
 
-def _bucket(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
+def _bucket(plan: Plan, pool: Pool, negligible: float) -> Iterator[TimeScale]:
     """The tokens that the hedges' bucket starts with, which allow more than its budget does."""
     dispatch = plan.system.policy._dispatch()
     batches = pool.series.total[: pool.series.common]
     if dispatch.budget is None or len(batches) < 2:
         return
     overdrawn = batches[:, REPLICAS] - (1 + dispatch.budget) * batches[:, ARRIVALS]
-    if not overdrawn.sum() > share * batches[:, ARRIVALS].sum():
+    if not overdrawn.sum() > negligible * batches[:, ARRIVALS].sum():
         return
     late = slice(len(batches) // 2, None)
-    if overdrawn[late].sum() > share * batches[late, ARRIVALS].sum():
+    if overdrawn[late].sum() > negligible * batches[late, ARRIVALS].sum():
         empty_at = dispatch.burst * batches[late, DURATION].sum() / overdrawn[late].sum()
     else:
         spent = np.cumsum(overdrawn)
         last = int(np.argmax(spent >= (1 - _NEGLIGIBLE) * spent.max()))
-        empty_at = batches[: last + 1, DURATION].sum() / len(pool.records)
+        empty_at = batches[: last + 1, DURATION].sum() / len(pool.replications)
     what = f"the hedges take until about time {{}} to use up burst={dispatch.burst:g}"
     yield TimeScale(what, _DELAYS_OF_WARMUP * float(empty_at))
 
 
-def _slow_servers(plan: Plan, pool: Pool, share: float) -> Iterator[TimeScale]:
+def _slow_servers(plan: Plan, pool: Pool, negligible: float) -> Iterator[TimeScale]:
     """Servers that are always busy under a policy that looks at queues, but not at speeds."""
-    system, rule = plan.system, plan.system.policy._dispatch().rule
+    system, dispatch = plan.system, plan.system.policy._dispatch()
+    rule = dispatch.placer.rule
     if system.speeds is None or rule not in (routing.SHORTEST_QUEUE, routing.LEAST_WORKLOAD):
         return
     presence, duration = pool.series.total[:, [PRESENCE, DURATION]].sum(axis=0)
     if not duration or work.cancels_late(system):
         return
     # So many of the slowest servers hold a negligible part of the jobs.
-    few = min(share * presence / duration / _JOBS_AT_SLOW_SERVER, system.servers - 1)
+    few = min(negligible * presence / duration / _JOBS_AT_SLOW_SERVER, system.servers - 1)
     speed = np.partition(system.speeds, int(few))[int(few)]
     what = f"the servers of speed {speed:g} take until about time {{}} to fill"
-    if plan.mean_size < math.inf:
-        yield TimeScale(what, _JOBS_AT_SLOW_SERVER * plan.mean_size / float(speed))
+    service = plan.mean_size / float(speed)
+    # An earlier hedge takes the job away from such a server.
+    hedged_early = dispatch.hedge_delay is not None and dispatch.hedge_delay < service
+    if service < math.inf and not hedged_early and dispatch.hedge_quantile is None:
+        yield TimeScale(what, _JOBS_AT_SLOW_SERVER * service)

@@ -36,7 +36,7 @@ def within_window(plan: Plan, pool: Pool, course: Course, usual: dict[str, Any])
     if not duration or (whole and plan.warmup == 0 and pool.endings == {Ending.AS_ASKED}):
         return {}
     runner, total = None, np.zeros(2)
-    for index, output in enumerate(pool.records):
+    for index, output in enumerate(pool.replications):
         if (flow := output.flow) is None:
             # A Custom rule may keep a state, so only release 0.1.0 left it uncounted.
             if plan.system._uses("route"):

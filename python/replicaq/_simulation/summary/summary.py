@@ -18,7 +18,7 @@ from ..._statistics import columns
 from ..._statistics.intervals import half_widths, ratio_residuals
 from ..._version import __version__
 from ..analysis import overload
-from ..analysis.analysis import OutputAnalysis, congestion, variance
+from ..analysis.analysis import OutputAnalysis, skewed_estimate, variance
 from ..diagnosis.diagnosis import diagnose
 from ..output.pool import FIRST_TYPE_HISTOGRAM, Pool
 from ..output.replication import TYPE_RESPONSE, TYPE_SERVED, TYPE_STAY, ReplicationOutput
@@ -50,10 +50,10 @@ def result_of(analysis: OutputAnalysis) -> Result:
         by_type=_by_type(analysis),
         hedge_delay=hedge_delay,
         server_utilization=server_utilization,
-        arrivals=sum(each.arrivals for each in pool.records),
+        arrivals=sum(each.arrivals for each in pool.replications),
         warmup=plan.origin + analysis.warmup,
         horizon=analysis.horizon,
-        replications=len(pool.records),
+        replications=len(pool.replications),
         seed=plan.seed,
         engine=plan.engine,
         system=plan.system,
@@ -65,9 +65,9 @@ def result_of(analysis: OutputAnalysis) -> Result:
         },
         stationary=diagnosis.state is State.STEADY,
         warnings=tuple(each.text for each in diagnosis.findings),
-        jobs=records.job_table(plan, pool.records),
-        hyperedges=records.replica_table(plan, pool.records),
-        snapshots=records.snapshots(plan, pool.records),
+        jobs=records.job_table(plan, pool.replications),
+        hyperedges=records.replica_table(plan, pool.replications),
+        snapshots=records.snapshots(plan, pool.replications),
     )
 
 
@@ -88,7 +88,7 @@ def _by_type(analysis: OutputAnalysis) -> tuple[TypeFigures, ...]:
     batches = np.hstack([every.total[cut:, [columns.DURATION]], typed.total[cut:]])
     runs = np.hstack([every.replications(cut)[:, [columns.DURATION]], typed.replications(cut)])
     means, residuals = ratio_residuals(batches, runs, terms, course.correlation_time)
-    estimates = list(map(congestion, means.tolist(), half_widths(residuals, means).tolist()))
+    estimates = list(map(skewed_estimate, means.tolist(), half_widths(residuals, means).tolist()))
     metrics = []
     for index, total in enumerate(typed.total[cut:].sum(axis=0).reshape(types, -1).tolist()):
         time, number = estimates[index], estimates[types + index]
