@@ -15,6 +15,7 @@ from .continuous import Exponential
 from .distribution import InputDistribution
 from .needs import HEDGING, LAYOUT, RENEWAL, WORKERS, Support
 from .system import Slowdown, System
+from .trace import Trace
 from .work import (
     LEVELLING,
     SERVERS,
@@ -115,11 +116,12 @@ class WorkCount:
         system: The model.
         load: Its load, which a trace may set.
         identical: Whether a job's replicas have one size.
-        drawn: Whether sizes and arrivals come from the system, and not from a trace.
+        trace: The jobs, if they do not come from the system.
     """
 
-    def __init__(self, system: System, load: float, identical: bool, drawn: bool) -> None:
-        self._system, self._identical, self._drawn = system, identical, drawn
+    def __init__(self, system: System, load: float, identical: bool, trace: Trace | None) -> None:
+        self._system, self._identical, self._drawn = system, identical, trace is None
+        self._fixed_servers = trace is not None and trace.servers is not None
         self._dispatch = system.policy._dispatch()
         self._load = load
         self._unpaused_load = load / availability(system)
@@ -128,6 +130,8 @@ class WorkCount:
     def servers_differ(self) -> bool:
         """Whether some servers may get more work than others, or do it more slowly."""
         system = self._system
+        if self._fixed_servers:
+            return True
         if system.job_types or len(system._disciplines) > 1 or tells_servers_apart(system):
             return True
         arrays = (getattr(system, name) for name in system._by_server)
@@ -137,7 +141,7 @@ class WorkCount:
     def is_blind(self) -> bool:
         """Whether replicas go to servers whatever their state, and are all served in full."""
         system, dispatch = self._system, self._dispatch
-        if not _ONE_DISPATCH.covers(system._needs):
+        if self._fixed_servers or not _ONE_DISPATCH.covers(system._needs):
             return False
         if system.policy.d == 1 or dispatch.routing.in_turn:
             return True
@@ -148,7 +152,7 @@ class WorkCount:
     def avoids_backlogs(self) -> bool:
         """Whether a few servers cannot be overloaded unless the count shows it."""
         system, dispatch = self._system, self._dispatch
-        if self.is_blind or not _AVOIDING.covers(system._needs):
+        if self._fixed_servers or self.is_blind or not _AVOIDING.covers(system._needs):
             return False
         if dispatch.rule != routing.ALL:
             return dispatch.rule in LEVELLING
@@ -212,6 +216,8 @@ class WorkCount:
         """The parts that may be fuller than the whole; None if the count knows of none."""
         system = self._system
         if not (self.servers_differ and self.least_work and 0 < self._load < math.inf):
+            return None
+        if self._fixed_servers:
             return None
         work_rate = self._unpaused_load * system._total_speed
         capacities = bottleneck.capacities(system)

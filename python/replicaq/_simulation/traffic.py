@@ -100,9 +100,8 @@ class Traffic:
     @functools.cached_property
     def work(self) -> WorkCount:
         """What counting the work of these jobs proves."""
-        drawn = self.trace is None
-        load = self.load if drawn else self.trace_load or 0.0
-        return WorkCount(self.system, load, self.replicas == "identical", drawn)
+        load = self.load if self.trace is None else self.trace_load or 0.0
+        return WorkCount(self.system, load, self.replicas == "identical", self.trace)
 
     @functools.cached_property
     def candidates(self) -> int:

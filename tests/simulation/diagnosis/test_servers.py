@@ -139,3 +139,27 @@ def test_pauses_and_replicas_count_against_a_trace(changes):
     trace = rq.Trace(times, rq.Exponential().sample(10_000, seed=2))
     result = rq.simulate(rq.System(servers=4, load=0.8, **changes), trace=trace, seed=1)
     assert "overloaded, as the trace's load is 1.6" in result.warnings[0]
+
+
+@pytest.mark.unsanitized
+def test_a_replay_names_its_overloaded_server():
+    random, jobs, servers = np.random.default_rng(1), 300_000, 1000
+    times, sizes = np.cumsum(random.exponential(2 / servers, jobs)), random.exponential(1, jobs)
+    slow = some_slow(1, 0.4, servers).replace(arrival_rate=None)
+    assert "server 0" in rq.simulate(slow, trace=rq.Trace(times, sizes), seed=1).warnings[0]
+    even = random.integers(servers, size=(jobs, 1))
+    # Server 3 gets 0.5 + 0.9 jobs in a unit of time.
+    hot = np.where(random.random((jobs, 1)) < 1.8 / servers, 3, even)
+    system = rq.System(servers=servers)
+    assert "server 3" in rq.simulate(system, trace=rq.Trace(times, sizes, hot), seed=1).warnings[0]
+    replayed = rq.simulate(system, trace=rq.Trace(times, sizes, even), warmup="auto", seed=1)
+    assert replayed.warnings == ()
+
+
+@pytest.mark.unsanitized
+def test_a_backlog_that_has_met_its_bound_is_no_alarm():
+    assert run(some_slow(1, 0.1, 200, capacity=20)).warnings == ()
+    rule = rq.Rule(lambda job: job.drop() if job.queue_length(0) > 500 else job.send(0), 1)
+    result = run(rq.System(servers=20, load=1.5, policy=rule), jobs=10**6)
+    assert not result.provenance["overloaded"]
+    assert result.loss_probability.mean == pytest.approx(1 / 3, rel=0.02)

@@ -1,5 +1,6 @@
 """A second, collapsed state is found in any model with retries, and stable ones are left alone."""
 
+import numpy as np
 import pytest
 
 import replicaq as rq
@@ -21,6 +22,9 @@ FRAGILE = {
     "budget": STORMY.replace(policy=rq.Hedged(2, 8, balancer=rq.JSQ(2), budget=0.05)),
     "capacity": STORMY.replace(capacity=100),
     "rule": STORMY.replace(policy=rq.Rule(shorter, 2, compile=False)),
+    "no try times out": STORMY.replace(
+        timeout=rq.Timeout(20, retries=3, cancel=False), capacity=99
+    ),
     "many speeds": MANY.replace(speeds=[0.9, 1, 1.1] * 400),
     "many workers": MANY.replace(workers=[1, 2, 3] * 400, discipline="ps"),
     "many types": MANY.replace(job_types=[rq.JobType(range(i, 1200, 2), 0.5) for i in (0, 1)]),
@@ -40,7 +44,11 @@ def test_a_good_state_that_can_collapse_is_said_to_be_one(name):
     # The whole system does collapse, if it starts from a backlog.
     # Under sharing, one long job to start with would hold up no other.
     if system.discipline == "fcfs":
-        backlog = rq.simulate(system, horizon=90, warmup=70, initial=[30] * system.servers, seed=1)
+        after = system.timeout.after
+        initial = [4 * after] * system.servers
+        backlog = rq.simulate(
+            system, horizon=12 * after, warmup=10 * after, initial=initial, seed=1
+        )
         assert backlog.loss_probability.mean > 0.15
 
 
@@ -56,6 +64,13 @@ def test_a_good_state_that_can_collapse_is_said_to_be_one(name):
 )
 def test_no_warning_if_storms_end_or_no_try_times_out(changes):
     assert rq.simulate(STORMY.replace(**changes), seed=1).warnings == ()
+
+
+def test_a_route_that_needs_all_its_servers_is_not_asked_to_do_with_fewer():
+    weights = np.ones(200)
+    policy = rq.Custom(lambda lengths, _: [int(np.argmin(lengths / weights))], None)
+    result = rq.simulate(STORMY.replace(servers=200, policy=policy), jobs=5000, seed=1)
+    assert result.response_time.mean == pytest.approx(1, abs=0.1)
 
 
 def test_no_copy_is_run_if_the_count_rules_a_storm_out(monkeypatch):

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ..._model.work import may_drop
 from ..._results.diagnosis import Cause, Finding, numbered
 from ..._statistics.columns import AREA, DURATION, RESPONSE, SERVED
 from ..._statistics.series import grouped
@@ -30,8 +31,8 @@ _CRITICAL_SPREADS, _STRAY_SPREADS = 0.8, 3
 _SLOW_SERVICES = 75
 # Growth that has kept its pace while a run of so many jobs quadrupled will not stop.
 _MANY_JOBS = 4 * 10**6
-# A trace's servers are overloaded if their excess work is so many spreads.
-_SPREADS_OF_EXCESS = 3
+# A trace ends, so it overloads some of the servers only if it brings them so many jobs.
+_FEWEST_JOBS_AT_PART = 20
 
 
 def find_overload(analysis: OutputAnalysis) -> Finding | None:
@@ -53,6 +54,9 @@ def describe_drift(analysis: OutputAnalysis) -> str:
     """Say how far the quarters of the measured time lie apart."""
     series = analysis.pool.series
     quarters = grouped(series.total[analysis.course.cut : series.common], 4)
+    # A replay goes on after its last job has arrived.
+    if quarters[:, SERVED].any():
+        quarters = quarters[quarters[:, SERVED] > 0]
     means = quarters[:, RESPONSE] / quarters[:, SERVED].clip(1)
     first, last = means[sorted([means.argmin(), means.argmax()])].tolist()
     return f"the mean response time drifts from {first:.4g} to {last:.4g}"
@@ -97,10 +101,8 @@ def _excess_work_at_bottleneck(analysis: OutputAnalysis) -> Finding | None:
         return None
     too_high = np.asarray(plan.work.is_too_high(queues.loads))
     if plan.trace is not None:
-        # A trace ends, and its load is only a mean, so the excess must be beyond chance.
-        span = min(plan.trace_span[1], analysis.horizon) - plan.trace_span[0]
-        chance = watch.spreads(plan, plan.mean_size / queues.capacities, span)
-        too_high &= (queues.loads - 1) * span > _SPREADS_OF_EXCESS * chance
+        jobs = sum(each.arrivals for each in analysis.pool.replications)
+        too_high &= queues.shares * jobs >= _FEWEST_JOBS_AT_PART * len(analysis.pool.replications)
     if not len(parts := np.flatnonzero(too_high)):
         return None
     servers = queues.servers(parts)
@@ -146,7 +148,8 @@ def _growth(analysis: OutputAnalysis) -> Finding | None:
     long_enough = (far_above_critical and elapsed > longest_transient) or (
         sustained and elapsed > 4 * longest_transient
     )
-    final = stopped or (long_enough and grows_linearly(batches))
+    # A rule that drops jobs may start to do so at any depth.
+    final = stopped or (long_enough and grows_linearly(batches) and not may_drop(plan.system))
     reason = (
         f"{describe_drift(analysis)} without slowing, so the system looks overloaded; {_REMEDY}"
     )
@@ -162,11 +165,12 @@ def _growing_servers(analysis: OutputAnalysis) -> Finding | None:
         return None
     reason = (
         f"the system looks overloaded at {numbered('server', servers)}, where the backlog has "
-        f"grown to {analysis.watch.backlogs[servers].max():.3g} by time {analysis.horizon:g}; "
+        f"grown to {analysis.watch.backlogs[servers].max():.3g} by time {analysis.watch.time:g}; "
         f"{_LOCAL_REMEDY}"
     )
     # A run goes on for this long first, as a user's rule may end the growth at its own threshold.
     final = analysis.watch.elapsed >= _SLOW_SERVICES * 4 * analysis.plan.service_time
+    final &= not may_drop(analysis.plan.system)
     return Finding.not_stationary(Cause.GROWING_SERVERS, reason, final)
 
 

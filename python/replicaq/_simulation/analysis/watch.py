@@ -8,6 +8,7 @@ T, a full one's grows as the spread, and an overloaded one's grows as T.
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,8 +28,11 @@ _SPREADS_TO_STAND_OUT, _TIMES_THE_OTHERS, _FEW_SERVERS, _FEW_SHARE = 0.15, 4, 10
 _SPREADS_OF_IDLE_TIME = 2
 # A backlog below this share of the time leaves no room for an overload of more than that.
 _SMALL_BACKLOG = 0.005
-# By so many service times, an overloaded server stands out.
-_SERVICES_OF_DOUBT = 5_000
+# A bounded queue has filled if it is this near its bound, after so many times as long.
+_NEAR_BOUND, _FILLINGS = 0.7, 10
+# An overloaded server stands out after so many typical service times. A slow one that holds so many
+# jobs may take so many of its own.
+_SERVICES_OF_DOUBT, _SEVERAL_JOBS, _OWN_SERVICES_OF_DOUBT = 5_000, 4, 200
 # The samples of a backlog span at least one of so many equal parts of the run.
 _STRETCHES = 5
 # The chance that a run has a job larger than the one that is allowed for.
@@ -57,19 +61,20 @@ def service_times(plan: Plan) -> Floats:
     return size / slowest / bottleneck.capacities(system)
 
 
-def _largest_size(plan: Plan, jobs: float) -> float:
-    """In mean sizes: one that so many jobs are unlikely to pass."""
+def _largest_sizes(plan: Plan, jobs: Floats) -> Floats:
+    """For each count of jobs, return a size that they are unlikely to pass, in mean sizes."""
     system = plan.system
-    laws = [system.replicas.law] if isinstance(system.replicas, Slowdown) else []
-    largest = 1.0
+    distributions = [system.replicas.law] if isinstance(system.replicas, Slowdown) else []
+    largest = np.ones(len(jobs))
     if plan.trace is None:
-        laws.append(system.service)
+        distributions.append(system.service)
     elif mean := plan.trace.sizes.mean():
-        largest = plan.trace.sizes.max() / mean
-    for law in laws:
-        rare = law.sf(law.mean * heavy_tails.SIZES) * jobs < _CHANCE_OF_LARGER_JOB
-        largest *= heavy_tails.SIZES[np.argmax(rare) if rare.any() else -1]
-    return float(largest)
+        largest *= plan.trace.sizes.max() / mean
+    for each in distributions:
+        tail = each.sf(each.mean * heavy_tails.SIZES)
+        rare = np.searchsorted(-tail, -_CHANCE_OF_LARGER_JOB / jobs, side="right")
+        largest *= heavy_tails.SIZES[np.minimum(rare, len(tail) - 1)]
+    return largest
 
 
 class Watch:
@@ -77,9 +82,9 @@ class Watch:
 
     def __init__(self, plan: Plan, pool: Pool) -> None:
         self._plan, self._pool = plan, pool
-        self.elapsed = (
-            float(np.mean([each.horizon for each in pool.replications])) - plan.clock.start
-        )
+        horizon = float(np.mean([each.horizon for each in pool.replications]))
+        self.time = min(horizon, plan.trace_span[1])
+        self.elapsed = max(self.time - plan.clock.start, math.ulp(plan.service_time))
         self.backlogs = np.asarray(pool.backlogs) / pool.watched
         self._gains = self.backlogs if plan.initial is None else self.backlogs - plan.initial
         self._services = service_times(plan)
@@ -89,8 +94,10 @@ class Watch:
     def _piled_up(self) -> Floats:
         """The backlogs that neither one long job nor one pause can explain."""
         plan = self._plan
-        jobs = sum(each.arrivals for each in self._pool.replications) * plan.most_replicas
-        longest = self._services * plan.system.workers * _largest_size(plan, jobs)
+        services = self._services * plan.system.workers
+        # A server is one chance among all that are as slow, each of which has served so many jobs.
+        as_slow = len(services) - np.searchsorted(np.sort(services), services)
+        longest = services * _largest_sizes(plan, as_slow * (1 + self.elapsed / self._services))
         longest += work.pause_time(plan.system)
         # One that is short beside the run shows in few of the samples.
         seen = np.clip(longest / self.elapsed * _STRETCHES, 1 / plan.backlog_samples, 1)
@@ -107,6 +114,17 @@ class Watch:
         idle = measured * work.availability(plan.system) - busy
         return idle < _SPREADS_OF_IDLE_TIME * spreads(plan, self._services, measured)
 
+    @functools.cached_property
+    def _may_grow(self) -> NDArray[np.bool_]:
+        """Whether each backlog leaves room for an overload, and has not long met its bound."""
+        system, bound = self._plan.system, np.full(len(self.backlogs), math.inf)
+        if system.capacity is not None:
+            bound = (system.capacity - system.workers + 1) * self._services
+        if system.timeout is not None and work.bounded_by(system) == "timeout":
+            bound = np.minimum(bound, system.timeout.after)
+        filled = (self.backlogs >= _NEAR_BOUND * bound) & (self.elapsed >= _FILLINGS * bound)
+        return (self._gains > _SMALL_BACKLOG * self.elapsed) & ~filled & self._may_be_full
+
     def growing(self) -> Integers:
         """Those whose backlog is beyond what any stable server could have gathered."""
         stable = _SPREADS_OF_OVERLOAD * self._spreads + 2 * time_scales.largest_transient_backlog(
@@ -119,7 +137,7 @@ class Watch:
     def standing_out(self) -> Integers:
         """Those that may be full, with a backlog that is large for the run and for the others."""
         least = _SPREADS_TO_STAND_OUT * self._spreads
-        if not (large := (self._gains > least) & self._may_be_full).any():
+        if not (large := (self._gains > least) & self._may_grow).any():
             return np.empty(0, np.int64)
         jobs = self.backlogs / self._services
         few = min(max(_FEW_SHARE, _FEW_SERVERS / len(jobs)), 0.5)
@@ -128,7 +146,7 @@ class Watch:
 
     def in_doubt(self) -> Integers:
         """Those that could be overloaded, though the run is too short for that to stand out."""
-        if self.elapsed >= _SERVICES_OF_DOUBT * self._plan.service_time:
-            return np.empty(0, np.int64)
-        backlogged = self._gains > _SMALL_BACKLOG * self.elapsed
-        return np.flatnonzero(backlogged & self._may_be_full)
+        is_early = self.elapsed < _SERVICES_OF_DOUBT * self._plan.service_time
+        is_slow = self.elapsed < _OWN_SERVICES_OF_DOUBT * self._services
+        holds_several = self.backlogs >= _SEVERAL_JOBS * self._services
+        return np.flatnonzero((is_early | (is_slow & holds_several)) & self._may_grow)

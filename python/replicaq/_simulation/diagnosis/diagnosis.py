@@ -142,14 +142,14 @@ def _time_scales(analysis: OutputAnalysis) -> list[time_scales.TimeScale]:
 
 def _too_short_for(analysis: OutputAnalysis, scale: time_scales.TimeScale) -> str:
     plan = analysis.plan
-    warmup, horizon = plan.clock.start + scale.warmup, plan.clock.start + scale.least_horizon
-    remedy = f"give warmup={warmup:.2g} or more"
-    if horizon > analysis.horizon:
-        remedy += f", and a horizon of {_MARGIN * horizon:.2g} or more"
+    # A trace's clock may be too large to show these times, so they count from its start.
+    start, end = (time - plan.clock.start for time in (plan.origin, analysis.horizon))
+    remedy = f"give warmup={scale.warmup:.2g} or more"
+    if scale.least_horizon > end:
+        remedy += f", and a horizon of {_MARGIN * scale.least_horizon:.2g} or more"
     return (
-        f"{scale.template.replace('{}', f'{warmup:.2g}')}, but the run is measured from "
-        f"{plan.origin + analysis.warmup:.3g} to {analysis.horizon:.3g}; "
-        f"{remedy if plan.trace is None else _REPLAY}"
+        f"{scale.template.replace('{}', f'{scale.warmup:.2g}')}, but the run is measured from "
+        f"{start + analysis.warmup:.3g} to {end:.3g}; {remedy if plan.trace is None else _REPLAY}"
     )
 
 

@@ -29,6 +29,9 @@ from ..run.runner import Runner
 from ..run_length import time_scales
 
 _FEWEST_SERVERS, _MOST_SERVERS = 10, 100
+# An ordinary burst can build a backlog of so many service times. A longer timeout is taken to be
+# out of reach, unless the run came near it.
+_SERVICES_OF_BURST = 25
 # The copy gets this share of the run's jobs. Its tries fail and are repeated, so each costs more.
 _SHARE_OF_JOBS = 0.01
 # Past this, and past the run's own jobs, the copy is not worth its time.
@@ -44,7 +47,7 @@ _STEADY_BACKLOG = 0.8
 def find_second_state(analysis: OutputAnalysis) -> Finding | None:
     """For a run that settled: a warning if its metrics describe only one of two states."""
     plan, pool, system = analysis.plan, analysis.pool, analysis.plan.system
-    if not system._uses("timeout"):
+    if system.timeout is None or not system._uses("timeout"):
         return None
     if (fell := storms.collapse_within_warmup(plan, pool)) is not None:
         return fell
@@ -52,7 +55,8 @@ def find_second_state(analysis: OutputAnalysis) -> Finding | None:
     amplifies = system._uses("retries") or (work.abandons(system) and plan.most_replicas > 1)
     if not amplifies or plan.work.highest_load < 1:
         return None
-    if not time_scales.timeout_is_reached(plan, pool):
+    is_short = system.timeout.after <= _SERVICES_OF_BURST * plan.service_time
+    if not (is_short or time_scales.timeout_is_reached(plan, pool)):
         return None
     opening, storm = "The metrics describe a good state that can collapse", storms.name(plan)
     if (limit := work.counted_limit(system)) is not None:
@@ -84,9 +88,10 @@ def _loss_after_flood(analysis: OutputAnalysis) -> float | None:
     try:
         middle, late = _flooded(small, plan)
     except Exception:
-        if small.servers == plan.system.servers or not work.tells_servers_apart(small):
+        is_users = small._uses("route") or small._uses("user_rule")
+        if small.servers == plan.system.servers or not is_users:
             raise
-        # A rule that names servers may fail in any way on fewer of them.
+        # A user's function may fail in any way on fewer servers than it was written for.
         middle, late = _flooded(small.replace(policy=Random()), plan)
     good = np.array(analysis.total)
     lost, usually_lost = (1 - each[SERVED] / max(each[ARRIVALS], 1) for each in (late, good))

@@ -114,17 +114,19 @@ class Runner:
         """Advance a run, and also return each server's mean backlog if the servers are watched."""
         plan = self._plan
         end = min(time, plan.trace_span[1], plan.origin + (plan.jobs or math.inf) / plan.rate)
-        if not plan.watches_servers or plan.backlog_samples == 1 or end <= run.now:
+        # A whole replay ends with idle servers, so its backlogs are read while jobs still arrive.
+        is_whole_replay = time == math.inf and end == plan.trace_span[1]
+        read_early = plan.backlog_samples > 1 or is_whole_replay
+        if not (plan.watches_servers and read_early and run.now < end < math.inf):
             return self.advance(run, time), None
         start = max(run.now, (plan.clock.start + end) / 2)
-        stops = np.linspace(start, end, plan.backlog_samples + 1)[1:-1].tolist()
         total, count = np.zeros(plan.system.servers), 0
-        for stop in [*stops, time]:
+        for stop in np.linspace(start, end, plan.backlog_samples + 1)[1:].tolist():
             status = self.advance(run, stop)
             total, count = total + run.inspect()[1], count + 1
             if status is not Status.REACHED:
-                break
-        return status, total / count
+                return status, total / count
+        return self.advance(run, time), total / count
 
     def finish(
         self, run: _core.Run, ending: Ending = Ending.AS_ASKED, backlogs: Floats | None = None
@@ -140,8 +142,8 @@ class Runner:
     def replicate(self, index: int) -> ReplicationOutput:
         """Run one replication to the plan's horizon or count of jobs."""
         run = self.start(index)
-        status = self.advance(run, self._plan.horizon or math.inf)
-        return self._with_flow(index, self.finish(run, status.ending))
+        status, backlogs = self.extend(run, self._plan.horizon or math.inf)
+        return self._with_flow(index, self.finish(run, status.ending, backlogs))
 
     def count_flow(self, index: int, horizon: float, ticks: Floats) -> Floats:
         """Run a replication again, to count its completions up to each of these ticks."""

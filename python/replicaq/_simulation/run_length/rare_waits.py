@@ -46,6 +46,8 @@ class Delay(NamedTuple):
 def measure_delay(series: Series, course: Course) -> Delay:
     batches = series.total[course.cut :]
     total = batches.sum(axis=0)
+    if not total[SERVED]:
+        return Delay(0.0, math.inf)
     waited = total[WAITING] > _ROUNDING * total[RESPONSE]
 
     def terms(sums: Floats) -> tuple[Floats, Floats]:
