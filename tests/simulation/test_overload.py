@@ -20,7 +20,7 @@ def jobs_routed(system, **options):
 
 
 def test_arrivals_stop_soon_after_the_horizon(monkeypatch):
-    monkeypatch.setattr("replicaq._simulation.plan.plan.limits.EXTRA_JOBS", 5_000)
+    monkeypatch.setattr("replicaq._simulation.plan.limits.EXTRA_JOBS", 5_000)
     system = rq.System(servers=200, load=2, discipline="las", replicas="identical")
     assert jobs_routed(system, horizon=3) == pytest.approx(1_200 + 5_000, rel=0.05)
 
@@ -36,7 +36,7 @@ def test_many_overloaded_servers_do_not_run_on():
 
 def test_arrivals_stop_when_replicas_pile_up_after_the_horizon(monkeypatch):
     """Nothing tells beforehand that these copies overload the servers."""
-    monkeypatch.setattr("replicaq._simulation.plan.plan.limits.EXTRA_JOBS", 1_000)
+    monkeypatch.setattr("replicaq._simulation.plan.limits.EXTRA_JOBS", 1_000)
     policy = rq.Redundancy(4, cancel="never")
     system = rq.System(servers=100, load=0.9, policy=policy, discipline="las")
     with pytest.warns(rq.NotStationaryWarning, match="had not left"):

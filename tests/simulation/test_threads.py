@@ -32,7 +32,7 @@ def pipelined(monkeypatch):
             seen.append(run.pipelined)
         return take_output(plan, run, *more)
 
-    monkeypatch.setattr(runner, "take_tally", spy)
+    monkeypatch.setattr(runner, "take_output", spy)
     return seen
 
 

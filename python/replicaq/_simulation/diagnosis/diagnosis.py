@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..._model import work
 from ..._results.diagnosis import Cause, Diagnosis, Finding, numbered
 from ..._results.targets import MEAN
-from ..._statistics.columns import ARRIVALS, SERVED
+from ..._statistics.columns import ARRIVALS, RESPONSE, SERVED, USEFUL
 from ..._statistics.steady_state import Trouble
 from ..analysis import overload
 from ..analysis.analysis import OutputAnalysis
@@ -29,6 +31,11 @@ _LIGHT_TAIL_JOBS = 100
 _USUAL_ERROR = 0.01
 # Beyond this relative half-width, a replay's interval needs a word of explanation.
 _WIDE_INTERVAL = 0.25
+# Bursts are few if they take this share of the time.
+_FEW_BATCHES = 0.1
+# A trace of fewer jobs has wide intervals anyway. It counts as bursty only if some batch has so
+# many standard deviations more arrivals than a Poisson process would bring.
+_LONG_TRACE, _PEAK_DEVIATIONS = 5_000, 6
 # Nobody plans for such a load, but sizes in milliseconds beside times in seconds give it.
 ABSURD_LOAD = 100
 # The horizon that a warning advises has this margin, as it is shown with two digits.
@@ -194,8 +201,16 @@ def _about_rare_events(analysis: OutputAnalysis) -> Iterator[Finding]:
 
 
 def _is_bursty(analysis: OutputAnalysis) -> bool:
-    replayed = analysis.plan.trace is not None
-    return replayed and _WIDE_INTERVAL < analysis.measure(MEAN).error < math.inf
+    """Say whether a replay has a wide interval because a few batches hold most of its delay."""
+    if analysis.plan.trace is None or not _WIDE_INTERVAL < analysis.measure(MEAN).error < math.inf:
+        return False
+    batches = analysis.pool.series.total[analysis.course.cut :]
+    arrivals = batches[:, ARRIVALS]
+    has_peak = arrivals.max() > arrivals.mean() + _PEAK_DEVIATIONS * math.sqrt(arrivals.mean())
+    if arrivals.sum() < _LONG_TRACE and not has_peak:
+        return False
+    delays = np.sort(batches[:, RESPONSE] - batches[:, USEFUL])
+    return bool(delays[-math.ceil(_FEW_BATCHES * len(delays)) :].sum() > delays.sum() / 2)
 
 
 def _about_precision(analysis: OutputAnalysis, precision: float) -> Iterator[Finding]:
