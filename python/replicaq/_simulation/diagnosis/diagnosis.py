@@ -11,6 +11,7 @@ from ..._model import work
 from ..._results.diagnosis import Cause, Diagnosis, Finding, numbered
 from ..._results.targets import MEAN
 from ..._statistics.columns import ARRIVALS, RESPONSE, SERVED, USEFUL
+from ..._statistics.series import grouped
 from ..._statistics.steady_state import Trouble
 from ..analysis import overload
 from ..analysis.analysis import OutputAnalysis
@@ -33,8 +34,8 @@ _USUAL_ERROR = 0.01
 _WIDE_INTERVAL = 0.25
 # Bursts are few if they take this share of the time.
 _FEW_BATCHES = 0.1
-# A trace of fewer jobs has wide intervals anyway. It counts as bursty only if some batch has so
-# many standard deviations more arrivals than a Poisson process would bring.
+# A trace of fewer jobs has wide intervals anyway. It counts as bursty only if some tenth of it has
+# so many standard deviations more arrivals than a Poisson process would bring.
 _LONG_TRACE, _PEAK_DEVIATIONS = 5_000, 6
 # Nobody plans for such a load, but sizes in milliseconds beside times in seconds give it.
 ABSURD_LOAD = 100
@@ -205,7 +206,7 @@ def _is_bursty(analysis: OutputAnalysis) -> bool:
     if analysis.plan.trace is None or not _WIDE_INTERVAL < analysis.measure(MEAN).error < math.inf:
         return False
     batches = analysis.pool.series.total[analysis.course.cut :]
-    arrivals = batches[:, ARRIVALS]
+    arrivals = grouped(batches, round(1 / _FEW_BATCHES))[:, ARRIVALS]
     has_peak = arrivals.max() > arrivals.mean() + _PEAK_DEVIATIONS * math.sqrt(arrivals.mean())
     if arrivals.sum() < _LONG_TRACE and not has_peak:
         return False
