@@ -133,7 +133,7 @@ def test_max_load_takes_no_short_cut_for_unknown_arrivals(options):
 def test_the_count_of_work_assumes_nothing_of_unknown_arrivals(policy, speeds):
     def count(arrivals):
         system = rq.System(servers=4, policy=policy, speeds=speeds, arrivals=arrivals)
-        return WorkCount(system, 0.1, identical=False, drawn=True), work.counted_limit(system)
+        return WorkCount(system, 0.1, identical=False, trace=None), work.counted_limit(system)
 
     for arrivals in ("poisson", "slotted", rq.Erlang(2)):
         known, _ = count(arrivals)
