@@ -137,12 +137,12 @@ def test_the_count_of_work_assumes_nothing_of_unknown_arrivals(policy, speeds):
 
     for arrivals in ("poisson", "slotted", rq.Erlang(2)):
         known, _ = count(arrivals)
-        assert known.is_stable
+        assert known.is_proven_stable
         assert known.total_load > 0
     unknown, limit = count(MadeUpArrivals())
     assert (limit, unknown.queues) == (None, None)
     assert (unknown.total_load, unknown.highest_load) == (0, math.inf)
-    assert not any([unknown.is_stable, unknown.is_blind, unknown.avoids_backlogs])
+    assert not any([unknown.is_proven_stable, unknown.is_blind, unknown.avoids_backlogs])
 
 
 def test_a_subclass_that_dispatches_alike_is_answered_alike():
