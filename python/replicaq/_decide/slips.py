@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from .._checks import Floats
-from .._model.bottleneck import capacities
+from .._model.bottleneck import speeds_of
 from .._model.system import Slowdown, System
 from .._results.diagnosis import Cause, Finding
 from .._results.targets import MEAN, Target
@@ -66,7 +66,7 @@ def without_queues(plan: Plan, target: Target) -> float:
     if target.metric != MEAN.metric or count > _MOST_SAMPLED_REPLICAS:
         return 0.0
     types = [each.speeds.max() for each in system.job_types or () if each.speeds is not None]
-    fastest = (capacities(system) / system.workers).max() * max([1.0, *types])
+    fastest = speeds_of(system).max() * max([1.0, *types])
     times = _replica_sizes(plan, count) / fastest
     if dispatch.hedge_delay and dispatch.hedge_quantile is None:
         times[:, 1:] += dispatch.hedge_delay

@@ -34,10 +34,14 @@ class Bottleneck(NamedTuple):
     load: float
 
 
+def speeds_of(system: System) -> Floats:
+    """The speed of each server, also where the system lists none."""
+    return np.ones(system.servers) if system.speeds is None else system.speeds
+
+
 def capacities(system: System) -> Floats:
     """The work that each server can do in a unit of time, with all its workers."""
-    speeds = np.ones(system.servers) if system.speeds is None else system.speeds
-    return speeds * system.workers
+    return speeds_of(system) * system.workers
 
 
 def blind_shares(system: System, copies: int | None, *, by_speed: bool = False) -> Floats:

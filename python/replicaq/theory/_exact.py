@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .._checks import Floats, Integers
+from .._model.bottleneck import speeds_of
 from .._model.continuous import Exponential
 from .._model.system import System, check_system
 from .._results.estimates import Estimate
@@ -15,7 +16,7 @@ from ._model import common_speed, load_of, sizes_of, unstable, unsupported
 from ._prediction import Prediction, value
 from ._round_robin import exponential_sizes
 from ._single_server import independent_servers, single_server
-from ._topology import candidate_sets, capacity, pooled, speeds_of
+from ._topology import candidate_sets, capacity, pooled
 
 # The product form sums over every subset of the servers, or of the job types.
 _MOST_MEMBERS = 20

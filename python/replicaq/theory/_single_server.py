@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .._checks import Floats
+from .._model.bottleneck import speeds_of
 from .._model.system import System
 from .._results.estimates import Estimate, Interval
 from ._closed_forms import closed_form
@@ -17,7 +18,6 @@ from ._queue_times import balanced_queues
 from ._sizes import Sizes, subdivide
 from ._solver import NotConverged
 from ._steady import steady_state
-from ._topology import speeds_of
 
 # With one replica for each job, the orders by redundancy are first come, first served.
 _IN_ORDER = ("fcfs", "lrf", "mrf")

@@ -8,15 +8,11 @@ import math
 import numpy as np
 
 from .._checks import Floats, Integers
-from .._model.bottleneck import chance_within, find_bottleneck
+from .._model.bottleneck import chance_within, find_bottleneck, speeds_of
 from .._model.system import System
 
 # Pairs of a set of candidates and one of its servers.
 _MOST_LINKS = 200_000
-
-
-def speeds_of(system: System) -> Floats:
-    return np.ones(system.servers) if system.speeds is None else system.speeds
 
 
 def candidate_sets(system: System) -> list[tuple[float, Integers]] | None:

@@ -173,7 +173,7 @@ class OutputAnalysis:
         self.plan, self.pool = plan, pool
         series = pool.series
         self.width = plan.batch_width * series.ticks
-        self.horizon = max(each.horizon for each in pool.replications)
+        self.horizon = pool.horizon
         # It is 0 for a trace and for a run of fixed length.
         precision = (plan.precision or 0.0) if plan.trace is None else 0.0
         # A run of fixed length keeps its warm-up, and is only told if that is too short.

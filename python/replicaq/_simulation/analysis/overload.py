@@ -76,7 +76,7 @@ def _excess_work_overall(analysis: OutputAnalysis) -> Finding | None:
     plan, pool = analysis.plan, analysis.pool
     if plan.trace is not None:
         load = max(plan.trace_load or 0.0, plan.work.total_load)
-        jobs = sum(each.arrivals for each in pool.replications) / len(pool.replications)
+        jobs = pool.arrivals / len(pool.replications)
         if not (analysis.course.trouble and load > 1 and jobs >= _FEWEST_JOBS):
             return None
         reason = f"it is overloaded, as the trace brings load {plan.trace_load:.3g}; {UNITS_REMEDY}"
@@ -101,7 +101,7 @@ def _excess_work_at_bottleneck(analysis: OutputAnalysis) -> Finding | None:
         return None
     too_high = np.asarray(plan.work.is_too_high(queues.loads))
     if plan.trace is not None:
-        jobs = sum(each.arrivals for each in analysis.pool.replications)
+        jobs = analysis.pool.arrivals
         too_high &= queues.shares * jobs >= _FEWEST_JOBS_AT_PART * len(analysis.pool.replications)
     if not len(parts := np.flatnonzero(too_high)):
         return None
@@ -143,7 +143,7 @@ def _growth(analysis: OutputAnalysis) -> Finding | None:
     longest_transient *= 1 + min(plan.system.service.scv, heavy_tails.HIGHEST_SCV)
     # A stable system's backlog may count a replica at each candidate.
     far_above_critical = workload > max(plan.candidates, 1) * math.sqrt(elapsed * longest_transient)
-    jobs = sum(each.arrivals for each in pool.replications)
+    jobs = pool.arrivals
     sustained = jobs > _MANY_JOBS and grows_linearly(batches[: len(batches) // 4])
     long_enough = (far_above_critical and elapsed > longest_transient) or (
         sustained and elapsed > 4 * longest_transient

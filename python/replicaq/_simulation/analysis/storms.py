@@ -159,6 +159,6 @@ def _standstill(plan: Plan, pool: Pool, course: Course) -> Finding | None:
 
 def _finding(pool: Pool, cause: Cause, reason: str, *, final: bool) -> Finding:
     if Ending.REPLICA_LIMIT in pool.endings:
-        horizon = max(each.horizon for each in pool.replications)
+        horizon = pool.horizon
         reason = f"it stopped at time {horizon:g}, at the limit on live replicas: {reason}"
     return Finding.not_stationary(cause, reason, final)

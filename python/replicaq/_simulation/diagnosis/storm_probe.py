@@ -78,7 +78,7 @@ def _loss_after_flood(analysis: OutputAnalysis) -> float | None:
     plan = analysis.plan
     length = (_TRIES_OF_FLOOD + _TRIES_OF_RECOVERY) * storms.try_scale(plan)
     jobs_each = length * plan.rate / plan.system.servers
-    jobs = sum(each.arrivals for each in analysis.pool.replications)
+    jobs = analysis.pool.arrivals
     servers = min(max(int(_SHARE_OF_JOBS * jobs / jobs_each), _FEWEST_SERVERS), _MOST_SERVERS)
     # Systems with many workers at each server need fewer servers.
     servers = min(servers, max(int(_MOST_JOBS / 10 / jobs_each), 2))

@@ -158,6 +158,16 @@ class Pool:
             self._after[mark[TICK]] = remainder
 
     @property
+    def arrivals(self) -> int:
+        """The jobs of all replications, the warm-up included."""
+        return sum(each.arrivals for each in self.replications)
+
+    @property
+    def horizon(self) -> float:
+        """The time at which the last replication ended."""
+        return max(each.horizon for each in self.replications)
+
+    @property
     def is_finished(self) -> bool:
         """Whether the measured jobs have all left, so that there are histograms and losses."""
         return self._rows > 0

@@ -50,7 +50,7 @@ def result_of(analysis: OutputAnalysis) -> Result:
         by_type=_by_type(analysis),
         hedge_delay=hedge_delay,
         server_utilization=server_utilization,
-        arrivals=sum(each.arrivals for each in pool.replications),
+        arrivals=pool.arrivals,
         warmup=plan.origin + analysis.warmup,
         horizon=analysis.horizon,
         replications=len(pool.replications),
